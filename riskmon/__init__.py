@@ -1,0 +1,1 @@
+"""Daily Value at Risk forecasts, backtests and alerts for investment funds."""
