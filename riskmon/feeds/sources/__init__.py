@@ -1,0 +1,1 @@
+"""Where the scheduled run gets its NAVs."""
