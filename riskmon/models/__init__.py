@@ -1,0 +1,1 @@
+"""Returns to VaR and ES: volatility filters composed with tail estimators."""
