@@ -1,0 +1,1 @@
+"""From exceedances and losses to statistics: arrays in, arrays out."""
