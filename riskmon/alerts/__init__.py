@@ -1,0 +1,1 @@
+"""Statistics to alert episodes, the decision to announce them, and mail transport."""

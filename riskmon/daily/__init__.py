@@ -1,0 +1,1 @@
+"""The daily run, a step a file."""

@@ -1,0 +1,1 @@
+"""PostgreSQL: the schema, every query, bulk COPY and the embedded server."""

@@ -1,0 +1,107 @@
+"""Connections, and the two calls through which every query runs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
+
+import psycopg
+from sqlalchemy import URL, Connection, Engine, NullPool, Row, create_engine, make_url, text
+from sqlalchemy.exc import ArgumentError
+
+from riskmon.errors import RiskmonError, UsageError
+from riskmon.store import embedded
+from riskmon.workspace import SETTINGS_FILE, Workspace
+
+REVISION = "0001"
+OLDEST_SERVER = 15
+
+
+def database_url(workspace: Workspace) -> URL:
+    """RISKMON_DATABASE_URL, or else the workspace's own server, started if need be."""
+    if secret := workspace.environment.database_url:
+        try:
+            url = make_url(secret.get_secret_value())
+        except (ArgumentError, ValueError):
+            url = None
+        if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
+            raise UsageError("RISKMON_DATABASE_URL must look like postgresql://user@host/database.")
+    elif (workspace.home / SETTINGS_FILE).exists() or embedded.exists(workspace.home):
+        url = make_url(embedded.start(workspace.home))
+    else:
+        raise UsageError(
+            f"{workspace.home} is not a riskmon workspace. Run `riskmon init` there, "
+            "or name another folder with --home."
+        )
+    return url.set(drivername="postgresql+psycopg")
+
+
+def open_engine(url: URL) -> Engine:
+    defaults = {"connect_timeout": 10, "application_name": "riskmon", "client_encoding": "utf8"}
+    arguments = {name: value for name, value in defaults.items() if name not in url.query}
+    # A prepared statement would keep the plan it got while the tables were nearly empty.
+    return create_engine(
+        url,
+        poolclass=NullPool,
+        hide_parameters=True,
+        connect_args={**arguments, "prepare_threshold": None},
+    )
+
+
+@contextmanager
+def connect(workspace: Workspace, *, check: bool = True) -> Iterator[Connection]:
+    """A connection outside any transaction; with `check`, to a schema that this release knows."""
+    with open_engine(database_url(workspace)).connect() as connection:
+        with connection.begin():
+            execute(connection, "SET jit = off")  # compiling costs more than these queries do
+            if check:
+                check_revision(connection)
+        yield connection
+
+
+def stored_revision(connection: Connection) -> str | None:
+    """The schema's revision, or None for an empty database. Refuses what cannot be used."""
+    server = (connection.dialect.server_version_info or (0,))[0]
+    if server < OLDEST_SERVER:
+        raise RiskmonError(f"riskmon needs PostgreSQL {OLDEST_SERVER} or later, not {server}.")
+    if scalar(connection, "SELECT to_regclass('alembic_version')") is None:
+        return None
+    revision: str | None = scalar(connection, "SELECT version_num FROM alembic_version")
+    if revision and not (revision.isdecimal() and int(revision) <= int(REVISION)):
+        raise RiskmonError(
+            f"The database is newer than this riskmon (schema {revision}, known {REVISION}). "
+            "Install the newer riskmon."
+        )
+    return revision
+
+
+def check_revision(connection: Connection) -> None:
+    revision = stored_revision(connection)
+    if revision != REVISION:
+        state = f"has the older schema {revision}" if revision else "has no riskmon tables yet"
+        raise RiskmonError(f"The database {state}. Run `riskmon db upgrade`.")
+
+
+@contextmanager
+def snapshot(connection: Connection) -> Iterator[None]:
+    """A read-only transaction whose queries all see the same moment."""
+    with connection.begin():
+        execute(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        yield
+
+
+def execute(connection: Connection, sql: str, /, **parameters: Any) -> int:
+    """Run a statement and count the rows it changed."""
+    return connection.execute(text(sql), parameters).rowcount
+
+
+def rows(connection: Connection, sql: str, /, **parameters: Any) -> Sequence[Row[Any]]:
+    return connection.execute(text(sql), parameters).all()
+
+
+def scalar(connection: Connection, sql: str, /, **parameters: Any) -> Any:
+    return connection.execute(text(sql), parameters).scalar()
+
+
+def driver(connection: Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection underneath, for COPY and binary results."""
+    return cast("psycopg.Connection[Any]", connection.connection.driver_connection)

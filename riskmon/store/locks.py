@@ -1,0 +1,39 @@
+"""Advisory locks. The server frees them when their process dies, so none is ever stale."""
+
+from enum import IntEnum
+
+from sqlalchemy import Connection
+
+from riskmon.store.database import execute, scalar
+
+_NAMESPACE = int.from_bytes(b"risk")
+
+
+class Lock(IntEnum):
+    RUN = 1
+    SERVE = 2
+    INPUT = 3  # ingest, adjust, holdings and prices take turns
+    MAIL = 4
+    MIGRATION = 5
+
+
+def try_for_session(connection: Connection, lock: Lock) -> bool:
+    """Take the lock until the connection closes, unless another connection has it."""
+    with connection.begin():
+        sql = "SELECT pg_try_advisory_lock(:namespace, :lock)"
+        return bool(scalar(connection, sql, namespace=_NAMESPACE, lock=int(lock)))
+
+
+def wait_in_transaction(connection: Connection, lock: Lock) -> None:
+    sql = "SELECT pg_advisory_xact_lock(:namespace, :lock)"
+    execute(connection, sql, namespace=_NAMESPACE, lock=int(lock))
+
+
+def is_held(connection: Connection, lock: Lock) -> bool:
+    sql = """
+        SELECT EXISTS (
+            SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database
+            WHERE locktype = 'advisory' AND granted AND datname = current_database()
+              AND classid = :namespace AND objid = :lock)
+    """
+    return bool(scalar(connection, sql, namespace=_NAMESPACE, lock=int(lock)))

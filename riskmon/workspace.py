@@ -1,0 +1,124 @@
+"""A workspace: its folder, its settings file and the secrets in the environment."""
+
+import difflib
+import tomllib
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, SecretStr, ValidationError
+from pydantic_core import ErrorDetails
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from riskmon.errors import UsageError
+from riskmon.settings import Settings
+
+SETTINGS_FILE = "riskmon.toml"
+
+
+class Environment(BaseSettings):
+    """Secrets come from here alone, so that riskmon.toml can be shared and stored with a run."""
+
+    model_config = SettingsConfigDict(env_prefix="RISKMON_", env_ignore_empty=True, frozen=True)
+
+    database_url: SecretStr | None = None
+    smtp_username: str | None = None
+    smtp_password: SecretStr | None = None
+    heartbeat_url: SecretStr | None = None
+
+
+@dataclass(frozen=True)
+class Workspace:
+    home: Path
+    settings: Settings
+    environment: Environment
+
+    def today(self) -> date:
+        return datetime.now(self.settings.schedule.zone).date()
+
+
+def open_workspace(home: Path) -> Workspace:
+    home = home.absolute()
+    return Workspace(home, read_settings(home / SETTINGS_FILE), Environment())
+
+
+def read_settings(path: Path) -> Settings:
+    """The settings in `path`, or the defaults if there is no such file."""
+    try:
+        raw = path.read_bytes()
+        # Windows editors and PowerShell save with a byte-order mark.
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        document = tomllib.loads(text)
+    except FileNotFoundError:
+        return Settings()
+    except OSError as error:
+        raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise UsageError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+    models = document.get("models")
+    for name, table in models.items() if isinstance(models, dict) else ():
+        if isinstance(table, dict):
+            table.setdefault("kind", name)
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        problems = [_explain(problem, path, text) for problem in _root_causes(error.errors())]
+        raise UsageError("\n".join(problems)) from None
+
+
+def _root_causes(problems: list[ErrorDetails]) -> list[ErrorDetails]:
+    """Without the complaint that a list is too short once its bad items are taken out."""
+    inner = {problem["loc"][:-1] for problem in problems}
+    return [p for p in problems if not (p["type"] == "too_short" and p["loc"] in inner)]
+
+
+def _explain(problem: ErrorDetails, path: Path, text: str) -> str:
+    keys = [part for part in problem["loc"] if isinstance(part, str)]
+    line = _line_of(keys, text)
+    place = f"{path}, line {line}" if line else str(path)
+    name = ".".join(keys)
+    if problem["type"] != "extra_forbidden":
+        reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        return f"{place}: {name}: {reason}." if name else f"{place}: {reason}."
+    if "password" in keys[-1]:
+        return f"{place}: secrets come from the environment; set RISKMON_SMTP_PASSWORD instead."
+    known = _known_keys(Settings, keys[:-1])
+    nearest = difflib.get_close_matches(keys[-1], known, n=1)
+    hint = f"Did you mean {nearest[0]}?" if nearest else f"Known here: {', '.join(known)}."
+    return f"{place}: unknown setting {name}. {hint}"
+
+
+def _line_of(keys: list[str], text: str) -> int | None:
+    """Follow the keys down the file, since tomllib keeps no positions."""
+    heads = [
+        line.split("#")[0].split("=")[0].replace('"', "").strip("[] \t\r").split(".")
+        for line in text.split("\n")
+    ]
+    found = None
+    for key in keys:
+        later = (index for index in range(found or 0, len(heads)) if key in heads[index])
+        found = next(later, found)
+    return None if found is None else found + 1
+
+
+def _known_keys(section: type[BaseModel], keys: list[str]) -> list[str]:
+    for depth, key in enumerate(keys):
+        if key in section.model_fields and (
+            inner := _sections(section.model_fields[key].annotation)
+        ):
+            # In a union of sources, the next key is the kind.
+            kinds = keys[depth + 1 : depth + 2]
+            tagged = [
+                s for s in inner[1:] if list(get_args(s.model_fields["kind"].annotation)) == kinds
+            ]
+            return list((tagged or inner)[0].model_fields)
+    return list(section.model_fields)
+
+
+def _sections(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for argument in get_args(annotation) for section in _sections(argument)]
