@@ -83,8 +83,8 @@ def verdicts(c: Coverage, significance: float) -> Codes:
 
 def kupiec(n: Ints | int, x: Ints, expected: Floats | float) -> Floats:
     """The likelihood ratio of x exceedances in n days against the expected number."""
-    half: Floats = rel_entr(x, expected) + rel_entr(n - x, n - expected)
-    return np.maximum(2 * half, 0.0)
+    half = rel_entr(x, expected) + rel_entr(n - x, n - expected)
+    return np.maximum(2 * half, 0.0, dtype=np.float64)
 
 
 def independence(n00: Ints, n01: Ints, n10: Ints, n11: Ints) -> Floats:

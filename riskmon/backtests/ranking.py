@@ -19,8 +19,7 @@ class Standing:
 
 def shared_days(returns: Floats, var: Mapping[str, Floats]) -> Bools:
     """The days (n,) that have a return and a VaR from every model; NaN marks a missing one."""
-    shared: Bools = np.isfinite([returns, *var.values()]).all(axis=0)
-    return shared
+    return np.asarray(np.isfinite([returns, *var.values()]).all(axis=0))
 
 
 def rank_models(

@@ -1,0 +1,175 @@
+"""The tests that are run on demand, for the report and for studies.
+
+At a few exceedances a year their chi-square approximations reject a correct model far too often
+or too seldom. So each p-value is exact, or counted among seeded simulations of a correct model.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import chdtrc
+
+from riskmon.arrays import Bools, Floats
+from riskmon.backtests import durations
+from riskmon.backtests.counts import count, exceeded
+from riskmon.backtests.coverage import MIN_FORECASTS, coverage, kupiec, tail_probability
+from riskmon.backtests.dynamic_quantile import LAGS, HitProducts, dynamic_quantile, hit_products
+from riskmon.backtests.exact import exact_p_values
+from riskmon.backtests.samples import Samples, observed, simulated, simulated_p_value
+
+TITLES = {
+    "kupiec_exact": "Kupiec, exact",
+    "independence_exact": "Christoffersen independence, exact",
+    "conditional_exact": "Conditional coverage, exact",
+    "tuff": "Time until first failure",
+    "haas_independence": "Haas time between failures",
+    "haas": "Haas mixed test",
+    "duration": "Christoffersen-Pelletier duration",
+    "dq": "Engle-Manganelli dynamic quantile",
+    "acerbi_szekely": "Acerbi-Szekely expected shortfall",
+}
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """Where a test is undefined, `statistic` and `p_value` are None and `note` says why."""
+
+    __test__ = False  # keeps pytest from collecting it by its name
+
+    name: str
+    title: str
+    statistic: float | None
+    p_value: float | None
+    note: str
+
+
+@dataclass(frozen=True)
+class _CorrectModel:
+    """Simulated series, and all that can be known about them before the forecasts are seen."""
+
+    samples: Samples
+    wait_p_values: dict[str, Floats]
+    products: HitProducts
+    excess: Floats  # one unit exponential for each exceedance
+
+
+def further_tests(
+    returns: Floats, var: Floats, es: Floats | None, level: float
+) -> list[TestResult]:
+    """One result for each of TITLES, from returns (n,) and the VaR and ES (n,) they judge.
+
+    Days with a NaN return or VaR are left out. The same input always gives the same p-values.
+    """
+    judged = np.isfinite(returns + var)
+    returns, var, es = returns[judged], var[judged], None if es is None else es[judged]
+    if len(returns) < MIN_FORECASTS:
+        return [_undefined(name, f"Needs {MIN_FORECASTS} judged forecasts.") for name in TITLES]
+    hits, tail = exceeded(returns, var), tail_probability(level)
+    seen, correct = observed(hits), _correct_model(len(hits), tail)
+    return [
+        *_exact_tests(hits, level),
+        *_wait_tests(seen, correct, tail),
+        _dynamic_quantile_test(seen, correct, var, tail),
+        _shortfall_test(seen, correct, returns, var, es, tail),
+    ]
+
+
+@lru_cache(maxsize=16)
+def _correct_model(n: int, tail: float) -> _CorrectModel:
+    rng = np.random.default_rng(0)
+    samples = simulated(n, tail, rng)
+    p_values = {name: p for name, (_, p) in _wait_statistics(samples, tail).items()}
+    excess = rng.standard_exponential(len(samples.day))
+    return _CorrectModel(samples, p_values, hit_products(samples), excess)
+
+
+def _exact_tests(hits: Bools, level: float) -> list[TestResult]:
+    counts = count(hits)
+    c, exact = coverage(counts[None, :], level), exact_p_values(counts, level)
+    return [
+        _result("kupiec_exact", c.lr_uc[0], exact.p_uc, _textbook(c.p_uc[0])),
+        _result("independence_exact", c.lr_ind[0], exact.p_ind, _textbook(c.p_ind[0])),
+        _result("conditional_exact", c.lr_cc[0], exact.p_cc, _textbook(c.p_cc[0])),
+    ]
+
+
+def _wait_statistics(samples: Samples, tail: float) -> dict[str, tuple[Floats, Floats]]:
+    """Each statistic with its chi-square p-value, which puts unequal counts on one scale."""
+    x = samples.total()
+    between = durations.between_failures(samples, tail)
+    mixed = between + kupiec(samples.n, x.astype(np.int64), samples.n * tail)
+    one = np.ones(samples.count)
+    freedoms = {
+        "tuff": (durations.first_failure(samples, tail), one),
+        "haas_independence": (between, x),
+        "haas": (mixed, x + 1),
+        "duration": (durations.weibull(samples)[0], one),
+    }
+    return {name: (ratio, chdtrc(freedom, ratio)) for name, (ratio, freedom) in freedoms.items()}
+
+
+def _wait_tests(seen: Samples, correct: _CorrectModel, tail: float) -> list[TestResult]:
+    results = []
+    for name, ((statistic,), (textbook,)) in _wait_statistics(seen, tail).items():
+        if np.isnan(statistic):
+            needed = "two exceedances" if name == "duration" else "an exceedance"
+            results.append(_undefined(name, f"Needs {needed}."))
+            continue
+        note = _textbook(textbook)
+        if name == "tuff":
+            note = f"First exceeded on day {seen.day[0] + 1}. {note}"
+        elif name == "duration":
+            note = f"Weibull shape {durations.weibull(seen)[1][0]:.2f} (clusters: below 1). {note}"
+        p_value = simulated_p_value(-textbook, -correct.wait_p_values[name])
+        results.append(_result(name, statistic, p_value, note))
+    return results
+
+
+def _dynamic_quantile_test(
+    seen: Samples, correct: _CorrectModel, var: Floats, tail: float
+) -> TestResult:
+    if not len(seen.day):
+        return _undefined("dq", "Needs an exceedance.")
+    (statistic,) = dynamic_quantile(hit_products(seen), var, tail)
+    null = dynamic_quantile(correct.products, var, tail)[correct.samples.total() > 0]
+    note = _textbook(chdtrc(LAGS + 2, statistic))
+    return _result("dq", statistic, simulated_p_value(statistic, null), note)
+
+
+def _shortfall_test(
+    seen: Samples,
+    correct: _CorrectModel,
+    returns: Floats,
+    var: Floats,
+    es: Floats | None,
+    tail: float,
+) -> TestResult:
+    """Acerbi and Szekely's Z2, one-sided.
+
+    Only VaR and ES are known of each day's distribution, so a simulated loss passes the VaR by an
+    exponential amount whose mean is ES - VaR.
+    """
+    name = "acerbi_szekely"
+    if es is None or not np.isfinite(es).all():
+        return _undefined(name, "Needs an ES forecast for every day.")
+    if (es <= 0).any():
+        return _undefined(name, "Needs an ES that is a loss on every day.")
+    expected, day = seen.n * tail, correct.samples.day
+    statistic = 1 + (returns / es)[seen.day].sum() / expected
+    losses = var[day] + (es - var)[day] * correct.excess
+    null = 1 - correct.samples.total(losses / es[day]) / expected
+    note = "Below 0, tail losses were larger or more frequent than forecast."
+    return _result(name, statistic, simulated_p_value(-statistic, -null), note)
+
+
+def _textbook(p_value: float) -> str:
+    return f"Chi-square p {'< 0.0001' if p_value < 1e-4 else f'= {p_value:.4f}'}."
+
+
+def _result(name: str, statistic: float, p_value: float, note: str) -> TestResult:
+    return TestResult(name, TITLES[name], float(statistic), p_value, note)
+
+
+def _undefined(name: str, why: str) -> TestResult:
+    return TestResult(name, TITLES[name], None, None, why)
