@@ -1,0 +1,61 @@
+"""Models composed of a volatility filter and an estimator of its residuals' tail."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskmon.models.distributions import ged_tail, normal_tail, skew_t_tail, student_t_tail
+from riskmon.models.spec import ModelSpec
+from riskmon.models.tails import Chances, Tail, empirical_tail
+from riskmon.models.volatility import Filter, Filtered
+from riskmon.models.windows import Windows
+
+Model = Callable[[Windows, ModelSpec, Chances], Tail]
+Estimator = Callable[[Filtered, ModelSpec, Chances], Tail]
+
+
+def composed(volatility: Filter, estimator: Estimator) -> Model:
+    def model(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+        filtered = volatility(windows, spec)
+        tail = estimator(filtered, spec, chances)
+        return tail.rescaled(filtered.mean, filtered.sigma, filtered.fit)
+
+    return model
+
+
+def median_of(first: Model, second: Model, third: Model) -> Model:
+    """The median VaR and the median ES of three models, with the worst of their fits."""
+
+    def model(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+        a, b, c = (member(windows, spec, chances) for member in (first, second, third))
+        return Tail(
+            np.sort([a.quantile, b.quantile, c.quantile], axis=0)[1],
+            np.sort([a.mean, b.mean, c.mean], axis=0)[1],
+            np.maximum(np.maximum(a.fit, b.fit), c.fit),
+        )
+
+    return model
+
+
+def observed(filtered: Filtered, spec: ModelSpec, chances: Chances) -> Tail:
+    """Hull and White: the tail of the window's own residuals."""
+    return empirical_tail(filtered.residuals, chances, spec.quantile)
+
+
+def assumed(filtered: Filtered, spec: ModelSpec, chances: Chances) -> Tail:
+    """The tail of the fitted distribution, or of the normal in rows where none was fitted."""
+    normal = normal_tail(chances)
+    if spec.distribution == "normal":
+        return normal
+    has_shape = filtered.shape[:, :1] > 0
+    weight = np.where(has_shape, filtered.shape[:, :1], 4.0)  # any valid value: it is not used
+    if spec.distribution == "student_t":
+        tail = student_t_tail(chances, weight)
+    elif spec.distribution == "skew_t":
+        tail = skew_t_tail(chances, weight, filtered.shape[:, 1:])
+    else:
+        tail = ged_tail(chances, weight)
+    return Tail(
+        np.where(has_shape, tail.quantile, normal.quantile),
+        np.where(has_shape, tail.mean, normal.mean),
+    )

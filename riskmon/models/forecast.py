@@ -1,0 +1,72 @@
+"""The way into the package: a fund's returns to VaR and ES, for any set of models."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from riskmon.arrays import Floats, Ints
+from riskmon.models.registry import MODELS
+from riskmon.models.result import Forecasts
+from riskmon.models.spec import ModelSpec
+from riskmon.models.tails import chances_of
+from riskmon.models.windows import Windows
+
+_CELLS_A_BATCH = 2**17  # a megabyte an array, however long the history
+
+
+def forecast(
+    specs: Mapping[str, ModelSpec],
+    levels: Sequence[float],
+    returns: Floats,
+    ends: Ints,
+    offset: int = 0,
+) -> dict[str, Forecasts]:
+    """Row i of each result is the forecast made knowing the finite `returns[:ends[i]]`.
+
+    `ends` never decreases. `offset` earlier returns of the fund are left out; unless it is 0, at
+    least `lookback` returns come before the first end. A row has the same bits whichever other
+    rows, models and levels are asked for.
+    """
+    returns, ends = np.asarray(returns, dtype=np.float64), np.asarray(ends, dtype=np.int64)
+    _check(returns, ends)
+    chances = chances_of(tuple(levels))
+    k, shape = len(ends), (len(ends), len(levels))
+    results = {
+        name: Forecasts(np.zeros(k, bool), np.zeros(shape), np.zeros(shape), np.zeros(k, np.int8))
+        for name in specs
+    }
+    groups: dict[tuple[int, int], dict[str, ModelSpec]] = {}
+    for name, spec in specs.items():
+        groups.setdefault((spec.window, spec.first_position), {})[name] = spec
+
+    for (length, first_position), group in groups.items():
+        batch = max(_CELLS_A_BATCH // max(map(_cells_a_row, group.values())), 1)
+        for first in range(ends.searchsorted(first_position - offset), k, batch):
+            rows = slice(first, first + batch)
+            windows = Windows(returns, ends[rows], offset, length)
+            for name, spec in group.items():
+                tail, result = MODELS[spec.kind](windows, spec, chances), results[name]
+                result.made[rows], result.fit[rows] = True, tail.fit
+                result.var[rows] = 0.0 - tail.quantile  # a plain minus would give -0.0
+                result.es[rows] = 0.0 - np.minimum(tail.mean, tail.quantile)
+    return results
+
+
+def warm_up() -> None:
+    """Load every compiled kernel, so that forked workers inherit them."""
+    specs = {kind: ModelSpec(kind=kind) for kind in MODELS}
+    returns = np.random.default_rng(0).normal(0, 0.01, 250)
+    forecast(specs, [0.99], returns, np.array([len(returns)]))
+
+
+def _check(returns: Floats, ends: Ints) -> None:
+    if not np.isfinite(returns).all():
+        raise ValueError("returns must be finite")
+    if len(ends) and (ends[0] < 0 or ends[-1] > len(returns) or (ends[1:] < ends[:-1]).any()):
+        raise ValueError("ends must lie within the returns and never decrease")
+
+
+def _cells_a_row(spec: ModelSpec) -> int:
+    if spec.kind == "monte_carlo":
+        return max(spec.window, spec.draws // 16)  # it holds one such array, not dozens
+    return spec.lookback

@@ -1,0 +1,56 @@
+"""One simulated step of geometric Brownian motion with the window's drift and volatility.
+
+The draws are stratified: one uniform number from each of `draws` equal slices of (0, 1). That
+leaves little sampling error, so every day can use the same draws, and they come already sorted,
+so only the steps in the tail need computing.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from riskmon.arrays import Floats
+from riskmon.models.distributions import freedom_from_kurtosis, student_t_quantile
+from riskmon.models.kernels.samples import ordered_tail
+from riskmon.models.parametric import exact_when_constant, log_returns
+from riskmon.models.spec import ModelSpec
+from riskmon.models.tails import Chances, Tail, quantile_ranks
+from riskmon.models.windows import Samples, Windows
+
+
+def monte_carlo(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+    logs = windows.shared(log_returns)
+    rows = len(logs.counts)
+    ranks, fractions = quantile_ranks(np.full(rows, spec.draws), chances, spec.quantile)
+    # Resampled days repeat, and ES counts every step that ties with the quantile.
+    needed = np.minimum(ranks[0] + 2, spec.draws)
+    if spec.innovations == "bootstrap":
+        needed[:] = spec.draws
+    steps = special.expm1(_worst_log_steps(logs, spec, int(needed.max(initial=0))))
+    quantile, mean = np.empty(ranks.shape), np.empty(ranks.shape)
+    for level, count in enumerate(needed):
+        one = slice(level, level + 1)
+        quantile[:, one], mean[:, one] = ordered_tail(
+            steps, np.full(rows, count), ranks[:, one].copy(), fractions[:, one].copy()
+        )
+    return exact_when_constant(Tail(quantile, mean), windows)
+
+
+def _worst_log_steps(logs: Samples, spec: ModelSpec, count: int) -> Floats:
+    """(k, count), ascending."""
+    uniform, normal = _draws(spec.seed, spec.draws)
+    if spec.innovations == "bootstrap":
+        days = (uniform[:count] * logs.counts[:, None]).astype(np.int64)
+        return np.take_along_axis(logs.ordered, days, axis=1)
+    drift, volatility, kurtosis = logs.moments
+    shocks = normal[:count]
+    if spec.innovations == "student_t":
+        shocks = student_t_quantile(uniform[:count], freedom_from_kurtosis(kurtosis[:, None]))
+    return drift[:, None] + volatility[:, None] * shocks
+
+
+@lru_cache(maxsize=8)
+def _draws(seed: int, draws: int) -> tuple[Floats, Floats]:
+    uniform = (np.arange(draws) + np.random.default_rng(seed).random(draws)) / draws
+    return uniform, special.ndtri(uniform)

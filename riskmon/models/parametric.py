@@ -1,0 +1,44 @@
+"""Distributions matched to the moments of the window."""
+
+import numpy as np
+from scipy import special
+
+from riskmon.models.distributions import freedom_from_kurtosis, normal_tail, student_t_tail
+from riskmon.models.spec import ModelSpec
+from riskmon.models.tails import Chances, Tail
+from riskmon.models.windows import Samples, Windows
+
+_WORST_RETURN = -1 + 1e-12  # a total loss has no logarithm
+
+
+def normal(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+    mean, deviation, _ = windows.returns.moments
+    return normal_tail(chances).rescaled(mean, deviation)
+
+
+def student_t(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+    mean, deviation, kurtosis = windows.returns.moments
+    freedom = freedom_from_kurtosis(kurtosis[:, None])
+    return student_t_tail(chances, freedom).rescaled(mean, deviation)
+
+
+def lognormal(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+    mean, deviation, _ = windows.shared(log_returns).moments
+    m, s, z = mean[:, None], deviation[:, None], chances.normal_quantiles
+    growth = m + s * s / 2 + (special.log_ndtr(z - s) - special.log_ndtr(z))
+    return exact_when_constant(Tail(special.expm1(m + s * z), special.expm1(growth)), windows)
+
+
+def log_returns(windows: Windows) -> Samples:
+    counts = windows.returns.counts
+    firsts = windows.ends - counts
+    stretch = windows.history[firsts[0] : windows.ends[-1]]
+    logs = special.log1p(np.maximum(stretch, _WORST_RETURN))
+    return Samples.cut(logs, firsts - firsts[0], counts)
+
+
+def exact_when_constant(tail: Tail, windows: Windows) -> Tail:
+    """Undo the rounding of log and exp, by which a constant return could exceed its own VaR."""
+    mean, deviation, _ = windows.returns.moments
+    constant, mean = deviation[:, None] == 0, mean[:, None]
+    return Tail(np.where(constant, mean, tail.quantile), np.where(constant, mean, tail.mean))

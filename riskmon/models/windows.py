@@ -1,0 +1,79 @@
+"""The stretches of a fund's returns that a batch of forecasts may see."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from riskmon.arrays import Floats, Ints
+from riskmon.models.kernels.samples import row_moments
+
+Shared = TypeVar("Shared")
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """k samples of unequal length: row i holds `counts[i]` values, oldest first, then filler."""
+
+    values: Floats  # (k, width), C order
+    counts: Ints  # (k,)
+
+    @classmethod
+    def cut(cls, source: Floats, firsts: Ints, counts: Ints) -> "Samples":
+        """Row i is `counts[i]` values of the flattened source, from position `firsts[i]`."""
+        columns = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        return cls(source.take(firsts[:, None] + columns), counts)
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats, Floats]:
+        """Mean, sample deviation and plain kurtosis, each (k,); a constant row has deviation 0."""
+        return row_moments(self.values, self.counts)
+
+    @cached_property
+    def mean_square(self) -> Floats:
+        mean, deviation, _ = self.moments
+        return mean * mean + deviation * deviation * (self.counts - 1) / self.counts
+
+    @cached_property
+    def filler_last(self) -> Floats:
+        """The values with the filler infinite, so that sorting leaves it at the end."""
+        width = self.values.shape[1]
+        if self.counts.min() == width:
+            return self.values
+        return np.where(np.arange(width) < self.counts[:, None], self.values, np.inf)
+
+    @cached_property
+    def ordered(self) -> Floats:
+        return np.sort(self.filler_last)
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Window i is the last `length` of `history[:ends[i]]`, or all of them while there are fewer.
+
+    `offset` returns of the fund come before `history[0]`.
+    """
+
+    history: Floats
+    ends: Ints
+    offset: int
+    length: int
+    _results: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def returns(self) -> Samples:
+        counts = np.minimum(self.ends + self.offset, self.length)
+        firsts = self.ends - counts
+        if firsts[0] < 0:
+            raise ValueError("the returns do not reach back as far as the models' lookback")
+        return Samples.cut(self.history, firsts, counts)
+
+    def shared(self, compute: Callable[..., Shared], *settings: Hashable) -> Shared:
+        """`compute(self, *settings)`, done once however many models ask for it."""
+        key = (compute, settings)
+        if key not in self._results:
+            self._results[key] = compute(self, *settings)
+        result: Shared = self._results[key]
+        return result
