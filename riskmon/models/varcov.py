@@ -20,6 +20,7 @@ from riskmon.models.spec import ModelSpec
 
 CASH = "CASH"  # a holding of this name, in any case, is riskless unless it has prices
 MAX_PRICE_AGE = 14  # days; outlasts the longest market holidays
+_LONGEST_INTERVAL = np.timedelta64(45, "D")  # lets monthly funds through
 _NAMED_IN_REASON = 3
 
 
@@ -75,13 +76,14 @@ def varcov(
     first: int,
     portfolios: Sequence[Portfolio],
     securities: Mapping[str, SecurityReturns],
-    gap_days: int = 31,
+    gaps: Bools | None = None,
 ) -> Varcov:
     """Forecasts as of each of nav_dates[first:], from `portfolios` in order of date.
 
     Give `spec.window` NAV dates before `first`, or all there are; a row then has the same bits
-    in any batch. An interval between NAVs more than `gap_days` apart is left out. Coverage is the
-    priced gross weight over the whole gross weight, or over 1 if the holdings list less than that.
+    in any batch. `gaps` marks the NAV dates that end an interval to be left out; by default those
+    of over 45 days. Coverage is the priced gross weight over the whole gross weight, or over 1 if
+    the holdings list less than that.
     """
     normal = NormalDist()
     z = np.array([normal.inv_cdf(level) for level in levels])
@@ -91,6 +93,8 @@ def varcov(
     reasons: list[str | None] = [None] * rows
     contributions: list[Contributions | None] = [None] * rows
 
+    if gaps is None:
+        gaps = np.diff(nav_dates, prepend=nav_dates[:1]) > _LONGEST_INTERVAL
     held_from = np.array([portfolio.date for portfolio in portfolios], dtype="datetime64[D]")
     in_force = np.searchsorted(held_from, nav_dates[first:], side="right") - 1
     needed = max(2, ceil(9 * spec.first_position / 10))
@@ -98,7 +102,7 @@ def varcov(
     for index in np.unique(in_force[in_force >= 0]):
         portfolio = portfolios[int(index)]
         for name in set(portfolio.securities) - aligned.keys():
-            aligned[name] = _align(name, securities.get(name), nav_dates, gap_days)
+            aligned[name] = _align(name, securities.get(name), nav_dates, gaps)
         shape = (len(portfolio.securities), len(nav_dates))
         returns = np.reshape([aligned[name].returns for name in portfolio.securities], shape)
         fresh = np.reshape([aligned[name].fresh for name in portfolio.securities], shape)
@@ -127,7 +131,7 @@ def varcov(
     return Varcov(forecasts, coverage, reasons, contributions)
 
 
-def _align(name: str, security: SecurityReturns | None, nav_dates: Days, gap_days: int) -> _Aligned:
+def _align(name: str, security: SecurityReturns | None, nav_dates: Days, gaps: Bools) -> _Aligned:
     days = len(nav_dates)
     growth = np.ones(days)
     if security is None or not len(security.dates):
@@ -140,7 +144,7 @@ def _align(name: str, security: SecurityReturns | None, nav_dates: Days, gap_day
         age = nav_dates - security.dates[latest]
         fresh = (latest >= 0) & (age <= np.timedelta64(MAX_PRICE_AGE, "D"))
     usable = np.zeros(days, dtype=np.bool_)
-    usable[1:] = fresh[:-1] & fresh[1:] & (np.diff(nav_dates) <= np.timedelta64(gap_days, "D"))
+    usable[1:] = fresh[:-1] & fresh[1:] & ~gaps[1:]
     return _Aligned(np.where(usable, growth - 1, np.nan), fresh)
 
 

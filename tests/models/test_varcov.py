@@ -114,6 +114,13 @@ def test_a_gap_in_the_funds_navs_is_left_out():
     np.testing.assert_allclose(result.forecasts.var[0], returns.std() * norm.ppf(LEVELS))
 
 
+def test_the_caller_can_say_which_intervals_are_gaps():
+    table, gaps = prices(), DAYS[390] == DAYS
+    returns = table["A"].pct_change().drop(DAYS[390]).tail(59)
+    result = varcov(SPEC, LEVELS, DAYS, 399, [holding(A=1)], as_returns(table), gaps)
+    np.testing.assert_allclose(result.forecasts.var[0], returns.std() * norm.ppf(LEVELS))
+
+
 def test_a_perfect_hedge_has_no_risk():
     table = prices().assign(B=lambda t: t["A"])
     result = last_day(holding(A=1, B=-1), as_returns(table))
