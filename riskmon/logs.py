@@ -1,0 +1,76 @@
+"""The log on standard error, and keeping secrets out of it."""
+
+import json
+import logging
+import os
+import re
+import sys
+from datetime import UTC, datetime
+from urllib.parse import quote, quote_plus, unquote
+
+HIDDEN = "***"
+
+_SECRET_NAME = re.compile(r"RISKMON_\w*(PASSWORD|TOKEN|SECRET|KEY)|PGPASSWORD")
+_USER_INFO = re.compile(r"(?<=://)[^\s/]+(?=@)")
+_PASSWORD_FIELD = re.compile(r"(?i)(password=)([^\s&]+)")
+_SHORT = 8
+
+
+class _Lines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return redact(super().format(record))
+
+
+class _JsonLines(_Lines):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": super().format(record),
+        }
+        return json.dumps(entry)
+
+
+def configure(json: bool) -> None:
+    """Send the "riskmon" logger to the present standard error, as plain or JSON lines."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_JsonLines() if json else _Lines())
+    logger = logging.getLogger("riskmon")
+    logger.handlers = [handler]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+def is_json() -> bool:
+    return any(isinstance(h.formatter, _JsonLines) for h in logging.getLogger("riskmon").handlers)
+
+
+def redact(text: str) -> str:
+    """The text without the environment's secrets, and without the user and password of any URL."""
+    for secret in sorted(_secrets(), key=len, reverse=True):
+        pattern = re.escape(secret)
+        if len(secret) < _SHORT:  # hiding it inside other words would wreck the text and betray it
+            pattern = rf"(?<![A-Za-z0-9]){pattern}(?![A-Za-z0-9])"
+        text = re.sub(pattern, HIDDEN, text)
+    return _PASSWORD_FIELD.sub(rf"\1{HIDDEN}", _USER_INFO.sub(HIDDEN, text))
+
+
+def _secrets() -> set[str]:
+    environment = {name.upper(): value for name, value in os.environ.items()}
+    found = {value for name, value in environment.items() if _SECRET_NAME.fullmatch(name)}
+    database = environment.get("RISKMON_DATABASE_URL", "")
+    found.update(value for _, value in _PASSWORD_FIELD.findall(database))
+    if login := re.match(r"[^/]*//[^:/]*:(.*)@", database, re.DOTALL):
+        # After an unescaped @, the rest of the password shows up in errors as the host's name.
+        found.update((login[1], *login[1].split("@")))
+    heartbeat = environment.get("RISKMON_HEARTBEAT_URL", "")
+    tokens = re.split(r"[/?&=]", heartbeat)[3:]
+    found.update((heartbeat, *(token for token in tokens if len(token) >= 2 * _SHORT)))
+    found.update([unquote(secret) for secret in found])
+    spellings = (
+        (secret, repr(secret)[1:-1], quote(raw, safe=""), quote_plus(raw))
+        for secret in found
+        for raw in [os.fsencode(secret)]
+    )
+    return {spelling for group in spellings for spelling in group if spelling.strip()}
