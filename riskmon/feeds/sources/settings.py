@@ -54,7 +54,7 @@ class _FileSource(_Source, NavOptions):
         return ReadOptions(**{key: getattr(self, key) for key in NavOptions.model_fields})
 
 
-class _WebSource(_Source):
+class WebSource(_Source):
     timeout: float = Field(60, gt=0, le=3600)  # seconds of silence
     retries: int = Field(3, ge=0, le=10)
 
@@ -62,17 +62,18 @@ class _WebSource(_Source):
 class FolderSource(_FileSource):
     kind: Literal["folder"] = "folder"
     path: str = Field("inbox", min_length=1)
+    settle_seconds: float = Field(1, ge=0, le=600)  # how long a file must have stayed the same
 
     @property
     def label(self) -> str:
         return self.name or f"folder {self.path}"
 
 
-class HttpSource(_FileSource, _WebSource):
+class HttpSource(_FileSource, WebSource):
     kind: Literal["http"] = "http"
     url: Url = Field(repr=False)
     headers_from_env: dict[str, str] = {}  # header name -> environment variable
-    lookback_days: int = Field(3, ge=0, le=366)
+    lookback_days: int = Field(4, ge=0, le=366)
 
     @field_validator("headers_from_env")
     @classmethod
@@ -92,7 +93,7 @@ class HttpSource(_FileSource, _WebSource):
         return self.name or f"http {public_url(self.url)}{suffix}"
 
 
-class _SchemeSource(_WebSource):
+class _SchemeSource(WebSource):
     base_url: Url
     schemes: tuple[str, ...] = Field(min_length=1)
 

@@ -1,0 +1,169 @@
+"""The data rows of a table, told from headings and footers and checked for their shape."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from riskmon.feeds import limits
+from riskmon.feeds.aliases import Role
+from riskmon.feeds.faults import Fault, NoRows, quoted
+from riskmon.feeds.grid import Grid
+from riskmon.feeds.headers import role_of, same_header
+from riskmon.feeds.numbers import is_missing, is_number
+from riskmon.feeds.sheet import Row, filled
+
+_LABEL = re.compile(
+    r"((grand |sub-?)?totals?|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?"
+    r"|highest|lowest|count|rows|records|page|source|notes?|disclaimer|รวม|合計|合计|합계|итого"
+    r"|(report |file |last )?(generated|exported|printed|created|downloaded|updated))"
+    r"( (on|at|by|rows|records))?|\D+:.*",
+    re.IGNORECASE | re.DOTALL,
+)
+_DATE_SHAPE = re.compile(r"\s*\d{1,4}[-/. ]\w*[-/. ]?\d*\s*")
+_LAST_DIGITS = re.compile(r"[-/.,]\d+$")
+# Writers leave out the empty cells that end a row, but only of columns that are mostly empty.
+_OFTEN_EMPTY = (Role.DISTRIBUTION, Role.GAINS, Role.SPLIT, Role.REMARK)
+
+
+@dataclass(frozen=True)
+class Body:
+    lines: list[int]
+    columns: dict[int, list[str]]
+    understood: tuple[str, ...]
+
+
+def dated_body(grid: Grid, date: int, wanted: Sequence[int]) -> Body:
+    """The rows that have a date. One that lacks it and yet holds figures refuses the file."""
+    spellings = grid.spellings
+
+    def refuse(row: Row) -> Fault:
+        line, cells = row
+        return spellings.unreadable(cells[date], line)
+
+    return read_body(grid, [date, *wanted], lambda cells: spellings[cells[date]], refuse)
+
+
+def read_body(
+    grid: Grid,
+    wanted: Sequence[int],
+    is_data: Callable[[list[str]], object],
+    refuse: Callable[[Row], Fault],
+) -> Body:
+    width = len(grid.header.names)
+    most = min(limits.ROWS.most, limits.CELLS.most // width)
+    columns: dict[int, list[str]] = {index: [] for index in wanted}
+    fillers = [(index, column.append) for index, column in columns.items()]
+    lines: list[int] = []
+    shortest = _shortest_row(grid, wanted[0])
+    notes = 0
+    last: Row = (0, [])
+    latest: list[str] = []
+    for last in grid.rows:
+        line, cells = last
+        if len(cells) != width:
+            fitted = _fitted(cells, width, shortest, grid.sheet.delimiter is None)
+            if fitted is None:
+                if not _is_note(grid, last, lines):
+                    raise _misfit(last, width)
+                notes += bool(filled(cells))
+                continue
+            cells = fitted
+        if is_data(cells):
+            lines.append(line)
+            latest = cells
+            for index, append in fillers:
+                append(cells[index])
+            if len(lines) > most:
+                limits.ROWS.check(len(lines), line)
+                limits.CELLS.check(len(lines) * width, line)
+        elif _is_note(grid, last, lines):
+            notes += bool(filled(cells))
+        else:
+            raise refuse((line, cells))
+    if not lines:
+        raise NoRows
+    if grid.sheet.unterminated and _is_cut(last, lines[-1], latest, columns.get(width - 1, [])):
+        raise Fault(
+            "the last line seems cut short. Download the file again or, if it is whole, "
+            "end it with a line break",
+            last[0],
+        )
+    return Body(lines, columns, (f"headings and footers left out: {notes}",) if notes else ())
+
+
+def _shortest_row(grid: Grid, needed: int) -> int:
+    names = grid.header.names
+    length = len(names)
+    while length > needed + 1 and role_of(names[length - 1]) in _OFTEN_EMPTY:
+        length -= 1
+    return length
+
+
+def _fitted(cells: list[str], width: int, shortest: int, in_cells: bool) -> list[str] | None:
+    if len(cells) > width:
+        return cells[:width] if in_cells or not filled(cells[width:]) else None
+    return cells + [""] * (width - len(cells)) if len(cells) >= shortest else None
+
+
+def _misfit(row: Row, width: int) -> Fault:
+    line, cells = row
+    if len(cells) < width:
+        return Fault(
+            f"the row has {len(cells)} of the header's {width} columns: it is cut short or lacks "
+            "a separator. Mend it or export the file again",
+            line,
+        )
+    count = max(index for index, cell in enumerate(cells, start=1) if cell.strip())
+    return Fault(
+        f"the row has {count} values but the header names {width} columns, so the columns are "
+        "shifted, as by a thousands separator or a decimal comma outside quotes. "
+        "Export the file again with such values in quotes",
+        line,
+    )
+
+
+def _is_note(grid: Grid, row: Row, data_lines: list[int]) -> bool:
+    """Whether a row that is no data can be passed over: blank, a heading, a total or a footer."""
+    line, cells = row
+    texts = filled(cells)
+    if len(texts) == 1 and not any(map(str.isdigit, texts[0])):
+        return True
+    if not texts or _LABEL.fullmatch(texts[0]):
+        return True
+    if data_lines:
+        _refuse_other_header(grid, cells, line)
+
+    def is_figure(text: str) -> bool:
+        return is_number(text) or grid.spellings.is_date(text) or bool(_DATE_SHAPE.fullmatch(text))
+
+    if len(texts) == 1 and not is_figure(texts[0]):
+        # It may be a row written with another separator; prose has spaces after its commas.
+        return sum(map(is_figure, re.split(r"[;\t|]|,(?! )", texts[0][:1000]))) < 2
+    if len(cells) > len(grid.header.names) and len(texts[0].split()) > 5:
+        return not any(map(grid.spellings.is_date, texts))  # a sentence, split at its commas
+    return not any(map(is_figure, texts))
+
+
+def _refuse_other_header(grid: Grid, cells: list[str], line: int) -> None:
+    names = filled(list(grid.header.names))
+    texts = filled(cells)
+    repeated = len(texts) == len(names) and all(map(same_header, texts, names))
+    if not repeated and len(texts) > 1 and Role.DATE in map(role_of, texts):
+        raise Fault(
+            f"a second table starts at {quoted(texts[0])}, with other columns. "
+            "Put each table in a file of its own",
+            line,
+        )
+
+
+def _is_cut(last: Row, last_data: int, latest: list[str], last_column: list[str]) -> bool:
+    """Whether a last line without a line end is the start of a longer one."""
+    line, cells = last
+    if line != last_data:
+        return len(cells) == 1 and bool(cells[0].strip()) and latest[0].startswith(cells[0])
+    earlier = [cell for cell in last_column[-200:-1] if not is_missing(cell)]
+    lengths = {len(match[0]) if (match := _LAST_DIGITS.search(cell)) else 0 for cell in earlier}
+    if len(earlier) < 8 or len(lengths) > 1 or is_missing(last_column[-1]):
+        return False
+    ending = _LAST_DIGITS.search(last_column[-1])
+    return (len(ending[0]) if ending else 0) < lengths.pop()

@@ -1,0 +1,142 @@
+"""Which encoding a text file is in."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from riskmon.feeds.faults import Fault, quoted
+from riskmon.feeds.headers import is_known
+from riskmon.feeds.options import ReadOptions, flag
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "cp874", "cp1251", "cp1250")
+_SAMPLE = 1 << 16
+_PIECE = 1 << 20
+_FIELD_END = re.compile(r'[,;\t\r\n"|]')
+
+
+@dataclass(frozen=True)
+class Text:
+    """Bytes that are known to decode; they are decoded as they are read, to save memory."""
+
+    data: bytes
+    encoding: str
+    doubtful: bool = False
+
+    def open(self) -> io.TextIOWrapper:
+        encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
+        return io.TextIOWrapper(io.BytesIO(self.data), encoding, newline="")
+
+    @property
+    def understood(self) -> str:
+        return f"encoding: {self.encoding}" + (" (a guess)" if self.doubtful else "")
+
+
+def as_text(data: bytes, options: ReadOptions) -> Text:
+    encoding = _declared(data, options) or "utf-8"
+    bad = _first_bad_byte(data, encoding)
+    if bad is None:
+        return Text(data, encoding)
+    if not _declared(data, options) and (text := _in_code_page(data, options)):
+        return text
+    before = data[:bad].decode(encoding, "replace")
+    raise Fault(
+        f"the text is not valid {encoding}: the file is damaged, cut short or in another encoding. "
+        f"Save it again as UTF-8, or name its encoding with {flag('encoding')}",
+        before.count("\n") + 1,
+    )
+
+
+def _declared(data: bytes, options: ReadOptions) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if options.encoding:
+        try:
+            "date".encode(options.encoding, "replace")
+            return codecs.lookup(options.encoding).name
+        except (LookupError, ValueError):
+            raise Fault(
+                f"{quoted(options.encoding)} is no known encoding. "
+                f"Give {flag('encoding')} a name such as utf-8, cp1252 or cp874"
+            ) from None
+    even, odd = data[0:_SAMPLE:2], data[1:_SAMPLE:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 3 and others.count(0) < len(others) / 10:
+            return encoding
+    return None
+
+
+def _pieces(data: bytes) -> Iterator[tuple[int, bytes]]:
+    for start in range(0, len(data), _PIECE):
+        yield start, data[start : start + _PIECE]
+
+
+def _first_bad_byte(data: bytes, encoding: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for start, piece in _pieces(data):
+        try:
+            decoder.decode(piece, final=start + _PIECE >= len(data))
+        except UnicodeError as error:
+            return start + int(getattr(error, "start", 0))
+    return None
+
+
+def _in_code_page(data: bytes, options: ReadOptions) -> Text | None:
+    def known_headers(page: str) -> int:
+        fields = set(_FIELD_END.split(data[:_SAMPLE].decode(page, "replace")))
+        return sum(not field.isascii() and is_known(field, options) for field in fields)
+
+    by_header = max(_CODE_PAGES, key=known_headers)
+    if known_headers(by_header) and _first_bad_byte(data, by_header) is None:
+        return Text(data, by_header)
+
+    sample = _foreign_fields(data)
+    as_utf8 = sample.decode("utf-8", "replace")
+    broken = as_utf8.count("\ufffd")
+    if sum(not char.isascii() for char in as_utf8) - broken >= broken:
+        return None  # damaged UTF-8, which every code page would garble
+    for page, doubtful in _guesses(sample):
+        if _first_bad_byte(data, page) is None:
+            return Text(data, page, doubtful)
+    return None
+
+
+def _foreign_fields(data: bytes) -> bytes:
+    """The distinct fields outside ASCII: digits and repeats would drown the evidence."""
+    fields: dict[bytes, None] = {}
+    for line in io.BytesIO(data):
+        if not line.isascii():
+            parts = re.split(rb'[,;\t\r\n"]', line[:_PIECE])
+            fields.update((part, None) for part in parts if not part.isascii())
+            if len(fields) > 500:
+                break
+    return b"\n".join(fields)[:_SAMPLE]
+
+
+def _guesses(sample: bytes) -> Iterator[tuple[str, bool]]:
+    """Code pages, likeliest first, each with whether it is in doubt."""
+    western = sample.decode("cp1252", "replace")
+    # Single accents amid Latin letters, and only those that Central Europe writes the same way.
+    accents_only = not re.search(r"[^\0-\x7f]{3}|(?<![A-Za-z])[^\0-\x7f]+(?![A-Za-z])", western)
+    if accents_only and western == sample.decode("cp1250", "replace"):
+        yield "cp1252", False
+
+    from charset_normalizer import from_bytes
+
+    matches = list(from_bytes(sample, cp_isolation=list(_CODE_PAGES)))
+    if matches:
+        best = matches[0]
+        rivals = [match for match in matches[1:] if match.coherence > best.coherence - 0.2]
+        enough = sum(byte > 127 for byte in sample) >= 40
+        yield best.encoding, bool(rivals) or not enough or best.coherence < 0.2
+    yield "cp1252", True
+    yield "latin-1", True

@@ -1,0 +1,124 @@
+"""The one table of a file: its sheet, its header, and the rows above and below that."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from riskmon.feeds import limits
+from riskmon.feeds.aliases import Role
+from riskmon.feeds.dates import Spellings
+from riskmon.feeds.faults import Fault, blamed_on, listed, quoted
+from riskmon.feeds.formats.registry import read_sheets
+from riskmon.feeds.headers import Header, find_header, header_of, is_known, same_header
+from riskmon.feeds.options import ReadOptions, flag
+from riskmon.feeds.sheet import Row, Sheet, filled
+
+
+@dataclass(frozen=True)
+class Grid:
+    sheet: Sheet
+    header: Header
+    titles: list[Row]
+    first_rows: list[Row]
+    rows: Iterator[Row]  # all rows below the header, once
+    spellings: Spellings
+
+    @property
+    def understood(self) -> tuple[str, ...]:
+        sheet = (f"sheet: {quoted(self.sheet.name)}",) if self.sheet.name else ()
+        header = (f"header: {self.sheet.row_word} {self.header.line}",) if self.titles else ()
+        return (*self.sheet.understood, *sheet, *header)
+
+    def date_column(self, options: ReadOptions) -> int:
+        """By its header; failing that, the one unnamed column of dates, as pandas writes it."""
+        if self.header.find("date_column", options, Role.DATE) is None:
+            unnamed = [
+                index
+                for index, name in enumerate(self.header.names)
+                if not name and any(map(self._is_written_date, self.sample(index)))
+            ]
+            if len(unnamed) == 1:
+                return unnamed[0]
+        return self.header.require("date_column", options, "date", Role.DATE)
+
+    def sample(self, column: int) -> list[str]:
+        return [cells[column] for _, cells in self.first_rows if column < len(cells)]
+
+    def _is_written_date(self, cell: str) -> bool:
+        return not cell.strip().replace(".", "", 1).isdigit() and self.spellings.is_date(cell)
+
+
+@contextmanager
+def opened(
+    data: bytes, name: str, options: ReadOptions, check: Callable[[Grid], object]
+) -> Iterator[Grid]:
+    """The file's table; of several sheets, the one that passes `check`. Faults name the file."""
+    with blamed_on(name):
+        spellings = Spellings(options.date_format)
+        sheets = _selected(read_sheets(data, options), options.sheet)
+        if len(sheets) > 1:
+            sheets = [_only_fitting(sheets, options, spellings, check)]
+    with blamed_on(name, sheets[0].row_word):
+        yield _grid(sheets[0], options, spellings)
+
+
+def _selected(sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
+    if not sheets:
+        raise Fault(f"it has no visible sheet. Name a hidden one with {flag('sheet')}")
+    if not wanted or not any(sheet.name for sheet in sheets):
+        return sheets
+    chosen = [sheet for sheet in sheets if sheet.name == wanted] or [
+        sheet for sheet in sheets if same_header(sheet.name, wanted)
+    ]
+    if not chosen:
+        names = listed([sheet.name for sheet in sheets])
+        raise Fault(f"there is no sheet {quoted(wanted)}. Give {flag('sheet')} one of {names}")
+    return chosen
+
+
+def _only_fitting(
+    sheets: list[Sheet], options: ReadOptions, spellings: Spellings, check: Callable[[Grid], object]
+) -> Sheet:
+    fitting, faults = [], []
+    for sheet in sheets:
+        try:
+            check(_grid(sheet, options, spellings))
+            fitting.append(sheet)
+        except Fault as fault:
+            faults.append(fault)
+    if len(fitting) == 1:
+        return fitting[0]
+    names = listed([sheet.name for sheet in fitting or sheets])
+    if fitting:
+        raise Fault(f"the sheets {names} each hold a table. Choose one with {flag('sheet')}")
+    raise Fault(
+        f"none of the sheets {names} can be read; choose one with {flag('sheet')} to see why. "
+        f"In the first, {faults[0]}"
+    )
+
+
+def _grid(sheet: Sheet, options: ReadOptions, spellings: Spellings) -> Grid:
+    rows = sheet.rows()
+    head = list(islice((row for row in rows if filled(row[1])), limits.HEAD_ROWS))
+    keyed = head and head[0][0] == 0  # a format with named fields gives its header as row 0
+    header = header_of(head[0]) if keyed else find_header(head, options, spellings.is_date)
+    if header is None:
+        _refuse_headless(head, options)
+        raise Fault("it holds no table. Check that it is the right file")
+    limits.COLUMNS.check(len(header.names), header.line)
+    below = [row for row in head if row[0] > header.line]
+    titles = [row for row in head if row[0] < header.line]
+    return Grid(sheet, header, titles, below, chain(below, rows), spellings)
+
+
+def _refuse_headless(head: list[Row], options: ReadOptions) -> None:
+    for line, cells in head:
+        if len(cells) > 1:
+            raise Fault("no header row is found. Add one, such as fund,date,nav", line)
+        if is_known(cells[0], options):
+            raise Fault(
+                f"{quoted(cells[0])} is the only column. The table needs at least two, "
+                "separated by commas, semicolons, tabs or pipes",
+                line,
+            )

@@ -1,0 +1,155 @@
+"""Finding the header row, and a column by its header."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from riskmon.feeds.aliases import Role
+from riskmon.feeds.currencies import CURRENCY
+from riskmon.feeds.faults import Fault, listed, quoted
+from riskmon.feeds.options import ReadOptions, flag
+from riskmon.feeds.sheet import Row, filled
+
+_UNIT = re.compile(
+    rf"[(\[] ?(?:(?:in )?{CURRENCY}|per (?:unit|share)|[dmy/. -]{{6,12}}) ?[)\]]"
+    rf"|[ _](?:in )?{CURRENCY}$",
+    re.IGNORECASE,
+)
+_LONGEST = 100
+
+
+def _spelling(text: str) -> str:
+    """A header without its case, spacing, punctuation and accents."""
+    folded = unicodedata.normalize("NFKD", text[:_LONGEST]).casefold()
+    return "".join(char for char in folded if char.isalnum() or char == "%")
+
+
+_ALIASES = {
+    _spelling(alias): (role, rank)
+    for role in Role
+    for rank, alias in enumerate(role.value.split(", "))
+}
+
+
+@lru_cache(maxsize=4096)
+def _alias(text: str) -> tuple[Role, int] | None:
+    plain = unicodedata.normalize("NFKC", text).strip()
+    return _ALIASES.get(_spelling(_UNIT.sub("", plain)))
+
+
+def role_of(text: str) -> Role | None:
+    alias = _alias(text) if len(text) <= _LONGEST else None
+    return alias[0] if alias else None
+
+
+def same_header(one: str, other: str) -> bool:
+    return one.strip() == other.strip() or _spelling(one) == _spelling(other) != ""
+
+
+def is_named(text: str, options: ReadOptions) -> bool:
+    """Whether one of the user's column options names this header."""
+    return any(
+        key.endswith("_column") and value and same_header(text, value) for key, value in options
+    )
+
+
+def is_known(text: str, options: ReadOptions) -> bool:
+    return role_of(text) is not None or is_named(text, options)
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int  # of its last row
+    names: tuple[str, ...]  # stripped, and without the unnamed columns at the end
+    tickers: tuple[str, ...] = ()  # a second header row that gives each column's security
+
+    def having(self, *roles: Role) -> list[int]:
+        return [index for index, name in enumerate(self.names) if role_of(name) in roles]
+
+    def named(self, name: str, remedy: str) -> int:
+        found = [index for index, own in enumerate(self.names) if own == name.strip()] or [
+            index for index, own in enumerate(self.names) if same_header(own, name)
+        ]
+        if not found:
+            raise self.fault(f"there is no column {quoted(name)}", remedy)
+        return self._only(found, remedy)
+
+    def find(self, key: str, options: ReadOptions, *roles: Role) -> int | None:
+        """The column that option `key` names, else the best alias of the first role present."""
+        remedy = f"Name the right one with {flag(key)}"
+        if name := getattr(options, key):
+            return self.named(name, remedy)
+        for role in roles:
+            ranks = {
+                index: alias[1]
+                for index in self.having(role)
+                if (alias := _alias(self.names[index])) and not is_named(self.names[index], options)
+            }
+            if ranks:
+                best = min(ranks.values())
+                return self._only([index for index in ranks if ranks[index] == best], remedy)
+        return None
+
+    def require(self, key: str, options: ReadOptions, what: str, *roles: Role) -> int:
+        index = self.find(key, options, *roles)
+        if index is None:
+            raise self.fault(f"no {what} column is recognised", f"Name it with {flag(key)}")
+        return index
+
+    def fault(self, cause: str, remedy: str) -> Fault:
+        return Fault(f"{cause} among {listed(filled(list(self.names)))}. {remedy}", self.line)
+
+    def _only(self, found: list[int], remedy: str) -> int:
+        names = [self.names[index] for index in found]
+        if len(found) > 1:
+            if len(set(names)) == 1:
+                remedy = "Rename or remove one of them"
+            raise Fault(f"the columns {listed(names)} could each be meant. {remedy}", self.line)
+        return found[0]
+
+
+def header_of(row: Row) -> Header:
+    line, cells = row
+    names = [cell.strip() for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    return Header(line, tuple(names))
+
+
+def _stacked(head: Sequence[Row]) -> Header | None:
+    """The header that pandas writes for yfinance: fields, tickers, then the date's name alone."""
+    for first, second, (line, cells) in zip(head, head[1:], head[2:], strict=False):
+        label = filled(cells)
+        if len(label) != 1 or role_of(label[0]) is not Role.DATE:
+            continue
+        date = [cell.strip() for cell in cells].index(label[0])
+        for fields, tickers in ((first, second), (second, first)):
+            header, codes = header_of(fields), header_of(tickers).names
+            prices = header.having(Role.CLOSE, Role.ADJUSTED, Role.NAV)
+            if prices and date < len(header.names) == len(codes):
+                names = (*header.names[:date], label[0], *header.names[date + 1 :])
+                return Header(line, names, codes)
+    return None
+
+
+def find_header(
+    head: Sequence[Row], options: ReadOptions, is_date: Callable[[str], bool]
+) -> Header | None:
+    """The row that looks most like a header: by its recognised names, then by its width."""
+    if stacked := _stacked(head):
+        return stacked
+
+    def score(row: Row) -> tuple[int, bool, int]:
+        cells = filled(row[1])
+        known = {role_of(cell) or cell for cell in cells if is_known(cell, options)}
+        return len(known), Role.DATE in known, len(cells)
+
+    def could_be(row: Row) -> bool:
+        # Bare digits pass: a fund's code in a wide header can look like a serial date.
+        dated = any(not cell.isdigit() and is_date(cell) for cell in filled(row[1]))
+        return len(row[1]) > 1 and not dated
+
+    best = max(filter(could_be, head), key=score, default=None)
+    return header_of(best) if best else None

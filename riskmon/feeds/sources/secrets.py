@@ -1,0 +1,51 @@
+"""The tokens of a web source, so that they can be kept out of messages and from other hosts."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from urllib.parse import unquote, urlsplit
+
+from riskmon.errors import RiskmonError
+
+_SHORTEST = 6  # shorter values, such as "csv", would be found in any text
+
+
+@dataclass(frozen=True, repr=False)
+class Secrets:
+    headers: Mapping[str, str]
+    tokens: frozenset[str]
+
+    def found_in(self, url: str) -> bool:
+        return any(token in url or token in unquote(url) for token in self.tokens)
+
+    def hidden(self, message: str) -> str:
+        """A server may echo a token, and a message may quote just the start of it."""
+        for token in sorted(self.tokens, key=len, reverse=True):
+            start = re.escape(token[:_SHORTEST]) + r"\S*?(?=\.\.\.)"
+            message = re.sub(f"{re.escape(token)}|{start}", "***", message)
+        return message
+
+
+def secrets_of(url: str, headers_from_env: Mapping[str, str]) -> Secrets:
+    headers = {header: _variable(name, header) for header, name in headers_from_env.items()}
+    parts = urlsplit(url)
+    pairs = [pair for pair in parts.query.split("&") if pair and "{" not in pair]
+    values = [
+        parts.username or "",
+        parts.password or "",
+        *(pair.partition("=")[2] for pair in pairs),
+        *(value.split()[-1] for value in headers.values()),
+    ]
+    tokens = [*pairs, *(value for value in values if len(value) >= _SHORTEST)]
+    return Secrets(headers, frozenset([*tokens, *map(unquote, tokens)]))
+
+
+def _variable(name: str, header: str) -> str:
+    value = os.environ.get(name, "").strip()
+    if not value or not (value.isascii() and value.isprintable()):
+        state = "holds characters that a header cannot carry" if value else "is not set"
+        raise RiskmonError(
+            f"The environment variable {name} {state}. Set it to the value of the {header} header."
+        )
+    return value

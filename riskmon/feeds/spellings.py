@@ -1,0 +1,173 @@
+"""The ways in which one date is written."""
+
+import datetime
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from riskmon.feeds.faults import Fault, quoted
+from riskmon.feeds.options import flag
+
+_MONTH_NAMES = (
+    "january januar janvier enero janeiro gennaio januari jänner มกราคม มค",
+    "february februar février febrero fevereiro febbraio februari กุมภาพันธ์ กพ",
+    "march märz mrz mars marzo março maart mrt มีนาคม มีค",
+    "april avril abril aprile เมษายน เมย",
+    "may mai mayo maio maggio mei พฤษภาคม พค",
+    "june juni juin junio junho giugno มิถุนายน มิย",
+    "july juli juillet julio julho luglio กรกฎาคม กค",
+    "august août agosto augustus สิงหาคม สค",
+    "september septembre septiembre setembro settembre กันยายน กย",
+    "october oktober octobre octubre outubro ottobre ตุลาคม ตค",
+    "november novembre noviembre novembro พฤศจิกายน พย",
+    "december dezember décembre diciembre dezembro dicembre ธันวาคม ธค",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"  # juin or juillet
+}
+_TIME = re.compile(
+    r"(?:t|,? )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?"
+    r"(?:[+-]\d\d(?::?\d\d)?)?$|(?<=^\d{4}-\d\d-\d\d)(?:z|[+-]\d\d:\d\d)$"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\(\D{1,3}\)$")
+_NUMERIC = re.compile(r"(\d{1,4}) ?([-/. 年년]) ?(\d{1,2}) ?[-/. 月월] ?(\d{1,4})[.日일]?")
+_GAP = r"(?: de |[-/., ]{0,3})"
+_DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|er)?"
+_MONTH = r"(?P<month>[^\d\s/,-]+)"
+_NAMED = (
+    re.compile(rf"{_DAY}{_GAP}{_MONTH}{_GAP}(?P<year>\d{{4}}|\d\d)"),
+    re.compile(rf"{_MONTH}{_GAP}{_DAY}[-/., ]{{1,3}}(?P<year>\d{{4}}|\d\d)"),
+    re.compile(rf"(?P<year>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}"),
+)
+_BUDDHIST_ERA = 543
+_BUDDHIST_YEARS = range(2443, 2700)
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_UNIX_EPOCH = datetime.date(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """A date as each order of day and month would read it; None where it cannot."""
+
+    style: str
+    day_first: datetime.date | None
+    month_first: datetime.date | None
+    year_first: datetime.date | None = None  # a third reading of 24/01/15
+    usually_day_first: bool = False
+
+
+def _settled(style: str, date: datetime.date | None) -> Spelling | None:
+    if date is None:
+        return None
+    return Spelling(style, date, date)
+
+
+def _date(year: str, month: int, day: int) -> datetime.date | None:
+    number = int(year)
+    if len(year) == 2:
+        if 50 <= number < 80:
+            return None  # as likely to be 25xx of the Buddhist era as 19xx
+        number += 2000 if number < 50 else 1900
+    elif number in _BUDDHIST_YEARS:
+        number -= _BUDDHIST_ERA
+    try:
+        return datetime.date(number, month, day) if number >= 1900 else None
+    except ValueError:
+        return None
+
+
+def _era(year: str) -> str:
+    return ", Buddhist era" if int(year) in _BUDDHIST_YEARS else ""
+
+
+def spell(cell: str, date_format: str | None) -> Spelling | None:
+    """The readings of a cell, or None if it is no date. A time and its offset are dropped."""
+    if len(cell) > 80:
+        return None
+    text = " ".join(unicodedata.normalize("NFKC", cell).split())
+    bare = _WEEKDAY.sub("", _TIME.sub("", text.lower())).lstrip("'")
+    if date_format and (date := _formatted(text, date_format) or _formatted(bare, date_format)):
+        return _settled(date_format, date)
+    found = _numeric(bare) or _counted(bare) or _named(bare)
+    # A given format yields only to dates that are beyond doubt, such as a workbook's date cells.
+    return None if date_format and found and found.style == ORDERED else found
+
+
+ORDERED = "day and month in figures"
+YEAR_FIRST = "year-month-day"
+
+
+def _numeric(text: str) -> Spelling | None:
+    match = _NUMERIC.fullmatch(text)
+    if not match:
+        return None
+    first, mark, second, third = match.groups()
+    if len(first) == 4:
+        return _settled(YEAR_FIRST + _era(first), _date(first, int(second), int(third)))
+    found = Spelling(
+        ORDERED,
+        _date(third, int(second), int(first)),
+        _date(third, int(first), int(second)),
+        _date(first, int(second), int(third)) if len(first) == len(third) == 2 else None,
+        usually_day_first=mark == "." or bool(_era(third)),
+    )
+    return found if found.day_first or found.month_first else None
+
+
+def _counted(text: str) -> Spelling | None:
+    if re.fullmatch(r"\d{8}", text):
+        return _settled("yyyymmdd" + _era(text[:4]), _date(text[:4], int(text[4:6]), int(text[6:])))
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
+        return _settled("Excel serial numbers", _EXCEL_EPOCH + datetime.timedelta(int(text[:5])))
+    if match := re.fullmatch(r"(\d{9,10})(000)?", text):
+        days, seconds = divmod(int(match[1]), 86400)
+        if not seconds:  # at any other time of day the date depends on the time zone
+            return _settled("Unix time", _UNIX_EPOCH + datetime.timedelta(days))
+    return None
+
+
+def _named(text: str) -> Spelling | None:
+    for pattern in _NAMED:
+        match = pattern.fullmatch(text)
+        if match and (month := _MONTHS.get(match["month"].replace(".", ""))):
+            year = match["year"]
+            if len(year) == 2 and "ก" <= match["month"][0] <= "๛":
+                year = f"25{year}"
+            return _settled("month by name" + _era(year), _date(year, month, int(match["day"])))
+    return None
+
+
+def _formatted(text: str, date_format: str) -> datetime.date | None:
+    # The era goes first, because 29 February 2567 exists only as 2024.
+    common = re.sub(r"(?<!\d)25\d\d(?!\d)", lambda year: str(int(year[0]) - _BUDDHIST_ERA), text)
+    try:
+        moment = datetime.datetime.strptime(common, date_format)
+    except ValueError:
+        return None
+    return _date(f"{moment.year:04}", moment.month, moment.day)
+
+
+def strptime_format(given: str | None) -> str | None:
+    """A checked format for strptime, from either %d/%m/%Y or DD/MM/YYYY."""
+    if not given:
+        return None
+    codes = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "mm": "%m", "m": "%m"}
+    codes |= {"dd": "%d", "d": "%d"}
+    date_format = given
+    if "%" not in given:
+        date_format = re.sub("y+|m+|d+", lambda run: codes.get(run[0], run[0]), given.lower())
+    probe = datetime.datetime(2013, 11, 25, tzinfo=datetime.UTC)
+    try:
+        back = datetime.datetime.strptime(probe.strftime(date_format), date_format).date()
+    except (ValueError, re.error):
+        back = None
+    if back != probe.date():
+        raise Fault(
+            f"{quoted(given)} does not describe a day, a month and a year. "
+            f"Give {flag('date_format')} a format such as %d/%m/%Y"
+        )
+    return date_format
