@@ -1,0 +1,46 @@
+"""`riskmon run` as a child process, which reads the settings afresh and gives its memory back."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from riskmon import logs
+
+_GRACE = 5  # seconds; Docker kills what has not stopped after ten
+_PR_SET_PDEATHSIG = 1
+
+
+def run_in_child(home: Path, options: Sequence[str], stopping: Callable[[], bool]) -> int:
+    """The run's exit code. It is ended early, with its workers, once `stopping` says so."""
+    child = subprocess.Popen(
+        # -P: a file in the current folder must not stand in for a module.
+        [sys.executable, "-P", "-m", "riskmon", "run", f"--home={home}", *options],
+        env=os.environ | ({"RISKMON_LOG_FORMAT": "json"} if logs.is_json() else {}),
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=_die_with_parent(),
+    )
+    try:
+        while not stopping():
+            with suppress(subprocess.TimeoutExpired):
+                return child.wait(0.1)
+    finally:
+        for number in (signal.SIGTERM, signal.SIGKILL):
+            if child.poll() is None:
+                os.killpg(child.pid, number)
+                with suppress(subprocess.TimeoutExpired):
+                    child.wait(_GRACE)
+    return child.wait()
+
+
+def _die_with_parent() -> Callable[[], int] | None:
+    """Covers a parent that is killed outright. Only Linux can."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(signal.SIGKILL))

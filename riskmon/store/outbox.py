@@ -1,0 +1,94 @@
+"""The outbox: messages stored with their alerts, and how far each recipient's copy has got."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sqlalchemy import Connection
+
+from riskmon.alerts.records import Outgoing
+from riskmon.store.database import execute, rows, scalar
+
+NOBODY = ""
+
+
+@dataclass(frozen=True)
+class Queued:
+    id: int
+    message_id: str
+    as_of: date
+    body: bytes
+    attempts: dict[str, int]  # so far, for each recipient who is due
+
+
+def enqueue(connection: Connection, run_id: int, messages: Sequence[Outgoing]) -> None:
+    """Store the messages inside the caller's transaction."""
+    for message in messages:
+        key = scalar(
+            connection,
+            """INSERT INTO message (run_id, message_id, subject, body)
+               VALUES (:run_id, :message_id, :subject, :body) RETURNING id""",
+            run_id=run_id,
+            message_id=message.message_id,
+            subject=message.subject,
+            body=message.body,
+        )
+        reasons = dict(message.alerts)
+        execute(
+            connection,
+            """INSERT INTO message_alert (message_id, alert_id, reason)
+               SELECT :key, * FROM unnest(CAST(:alerts AS int[]), CAST(:reasons AS text[]))""",
+            key=key,
+            alerts=list(reasons),
+            reasons=[str(reason) for reason in reasons.values()],
+        )
+        execute(
+            connection,
+            """INSERT INTO delivery (message_id, recipient)
+               SELECT DISTINCT :key, unnest(CAST(:recipients AS text[]))""",
+            key=key,
+            recipients=list(message.recipients or [NOBODY]),
+        )
+
+
+def next_queued(connection: Connection, after: int, due_by: datetime | None) -> Queued | None:
+    """The oldest message beyond `after` that somebody waits for. Without `due_by`, due or not."""
+    sql = """
+        SELECT m.id, m.message_id, r.as_of, m.body, d.attempts
+        FROM (
+            SELECT message_id, jsonb_object_agg(recipient, attempts) AS attempts FROM delivery
+            WHERE status = 'pending' AND message_id > :after
+              AND (attempts = 0 OR coalesce(next_attempt_at <= :due_by, true))
+            GROUP BY message_id ORDER BY message_id LIMIT 1
+        ) d
+        JOIN message m ON m.id = d.message_id JOIN run r ON r.id = m.run_id
+    """
+    found = rows(connection, sql, after=after, due_by=due_by)
+    return Queued(**found[0]._asdict()) if found else None
+
+
+def record_attempt(
+    connection: Connection, key: int, recipient: str, status: str, detail: str, moment: datetime
+) -> None:
+    """`moment` is when to try a pending copy again, or when any other status was reached."""
+    sql = """
+        UPDATE delivery
+        SET status = :status, detail = :detail, attempts = attempts + 1, next_attempt_at = :moment,
+            delivered_at = :delivered_at
+        WHERE message_id = :key AND recipient = :recipient
+    """
+    execute(
+        connection,
+        sql,
+        key=key,
+        recipient=recipient,
+        status=status,
+        detail=detail,
+        moment=moment,
+        delivered_at=moment if status in ("sent", "written") else None,
+    )
+
+
+def count_waiting(connection: Connection) -> int:
+    sql = "SELECT count(DISTINCT message_id) FROM delivery WHERE status = 'pending'"
+    return int(scalar(connection, sql))
