@@ -1,5 +1,6 @@
 """What riskmon.toml may say, with every default."""
 
+import json
 import re
 from datetime import date
 from email.utils import parseaddr
@@ -193,6 +194,18 @@ class Settings(Section):
         """The levels at which the official model's single exceedances are mailed."""
         chosen = self.alerts.exceedance_levels
         return self.levels[-1:] if chosen is None else chosen
+
+    def recorded(self) -> str:
+        """JSON for the record of a run. A source's URL may hold a token, so it is left out."""
+        document = self.model_dump(mode="json", exclude={"models", "sources"})
+        document["official_model"] = self.official
+        document["models"] = {name: json.loads(s.fingerprint()) for name, s in self.models.items()}
+        document["sources"] = [
+            source.model_dump(mode="json", exclude={"url", "base_url"}, exclude_none=True)
+            | {"name": source.label}
+            for source in self.sources
+        ]
+        return json.dumps(document)
 
     def fund(self, code: str) -> FundSettings:
         return self.funds.get(code, _UNLISTED_FUND)

@@ -1,4 +1,40 @@
+import os
+
+import pytest
 from hypothesis import settings
+
+from riskmon.store import embedded
+from tests.harness import Site, fresh_database
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+# A developer's own database or mail login must never be touched by a test.
+for name in [name for name in os.environ if name.startswith("RISKMON_")]:
+    if not name.startswith("RISKMON_TEST_"):
+        del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def server_url(tmp_path_factory):
+    """One real PostgreSQL for the session."""
+    home = tmp_path_factory.mktemp("server")
+    yield embedded.start(home)
+    embedded.stop(home, delete=True)
+
+
+@pytest.fixture
+def new_site(server_url, tmp_path_factory):
+    """Makes workspaces, each with an empty, migrated database of its own."""
+
+    def make(settings=None):
+        site = Site(tmp_path_factory.mktemp("site"), fresh_database(server_url))
+        site.configure() if settings is None else site.configure(settings)
+        return site
+
+    return make
+
+
+@pytest.fixture
+def site(new_site):
+    return new_site()

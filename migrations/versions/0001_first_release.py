@@ -44,6 +44,7 @@ def _create_tables() -> None:
     )
     op.create_table(
         "checkpoint",
+        sa.Column("asset_id", sa.Integer(), nullable=False),
         sa.Column("series_id", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("as_of", sa.Date(), nullable=False),
         sa.Column("n", sa.Integer(), nullable=False),
@@ -52,7 +53,7 @@ def _create_tables() -> None:
         sa.Column("n10", sa.Integer(), nullable=False),
         sa.Column("n11", sa.Integer(), nullable=False),
         sa.Column("recent", sa.LargeBinary(), nullable=False),
-        sa.PrimaryKeyConstraint("series_id"),
+        sa.PrimaryKeyConstraint("asset_id", "series_id"),
     )
     op.create_table(
         "exposure",

@@ -175,11 +175,12 @@ CREATE VIEW v_backtest_latest AS
 SELECT a.code AS fund, s.model, s.level, date, span, b.n, exceedances, n00, b.n01, b.n10, b.n11, z,
        p_z, lr_uc, p_uc, lr_ind, p_ind, lr_cc, p_cc, zone, verdict
 FROM asset a
-JOIN series s ON s.asset_id = a.id AND s.retired_by IS NULL
-JOIN checkpoint c ON c.series_id = s.id
+JOIN checkpoint c ON c.asset_id = a.id
+JOIN series s ON s.id = c.series_id
 -- The limit keeps this one index probe a series, however long the history is.
 CROSS JOIN LATERAL (
-    SELECT * FROM backtest WHERE (asset_id, as_of, series_id) = (s.asset_id, c.as_of, s.id) LIMIT 2
+    SELECT * FROM backtest WHERE (asset_id, as_of, series_id) = (a.id, c.as_of, c.series_id)
+    LIMIT 2
 ) b;
 
 CREATE VIEW v_model_rank AS
@@ -201,7 +202,7 @@ FROM asset a CROSS JOIN LATERAL (
         FROM forecast_judged j JOIN (
             SELECT s.id, s.level, s.model, l.rolling_verdict AS verdict,
                    count(*) OVER (PARTITION BY s.level) AS ranked
-            FROM series s JOIN checkpoint c ON c.series_id = s.id
+            FROM series s JOIN checkpoint c ON c.asset_id = a.id AND c.series_id = s.id
             JOIN forecast_judged l ON (l.asset_id, l.as_of, l.series_id) = (a.id, c.as_of, s.id)
             WHERE s.asset_id = a.id AND s.retired_by IS NULL
         ) s ON s.id = j.series_id

@@ -64,6 +64,14 @@ class Episode:
     resolved_on: date | None = None
     facts: Mapping[str, Any]
 
+    @property
+    def identity(self) -> tuple[str, str, str | None, float | None, date]:
+        """What makes two episodes of one fund the same."""
+        return self.kind, self.rule, self.model, self.level, self.opened_on
+
+    def outlasts(self, day: date) -> bool:
+        return self.resolved_on is None or self.resolved_on > day
+
 
 @dataclass(frozen=True, kw_only=True)
 class Alert(Episode):

@@ -21,6 +21,12 @@ def parse_date(text: str) -> date:
         raise typer.BadParameter(f"{text!r} is not a date such as 2024-03-31") from None
 
 
+def filled(text: str) -> str:
+    if not text.strip():
+        raise typer.BadParameter("it must not be empty")
+    return text
+
+
 def date_option(flag: str, description: str) -> Any:
     return typer.Option(flag, parser=parse_date, metavar="DATE", help=description)
 
@@ -34,6 +40,12 @@ HomeOption = Annotated[
     typer.Option("--home", help="The workspace. Default: RISKMON_HOME, else the current folder."),
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, help="Worker processes. Default: one for each core.")
+]
+DaskOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler instead.")
+]
 
 DateFormat = Annotated[str | None, _reading("How dates are written, such as %d/%m/%Y.")]
 DecimalMark = Annotated[str | None, _reading("The decimal mark: . or ,")]

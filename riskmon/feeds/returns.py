@@ -41,7 +41,7 @@ def derive_returns(
     distribution: Floats | None = None,
     split: Floats | None = None,
     accepted: Bools | None = None,
-    rules: ReturnRules = ReturnRules(),  # noqa: B008 (frozen)
+    rules: ReturnRules = ReturnRules(),
 ) -> Returns:
     """The simple return into each of one fund's NAVs, oldest first, and what to make of it.
 

@@ -6,14 +6,16 @@ from typing import Any, cast
 
 import psycopg
 from sqlalchemy import URL, Connection, Engine, NullPool, Row, create_engine, make_url, text
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from riskmon.errors import RiskmonError, UsageError
+from riskmon.logs import redact
 from riskmon.store import embedded
 from riskmon.workspace import SETTINGS_FILE, Workspace
 
 REVISION = "0001"
 OLDEST_SERVER = 15
+DATABASE_ERRORS = (DBAPIError, psycopg.Error)  # COPY raises psycopg's own
 
 
 def database_url(workspace: Workspace) -> URL:
@@ -82,10 +84,11 @@ def check_revision(connection: Connection) -> None:
 
 
 @contextmanager
-def snapshot(connection: Connection) -> Iterator[None]:
-    """A read-only transaction whose queries all see the same moment."""
+def snapshot(connection: Connection, *, read_only: bool = True) -> Iterator[None]:
+    """A transaction whose queries all see the same moment."""
+    mode = "READ ONLY" if read_only else "READ WRITE"
     with connection.begin():
-        execute(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        execute(connection, f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, {mode}")
         yield
 
 
@@ -105,3 +108,20 @@ def scalar(connection: Connection, sql: str, /, **parameters: Any) -> Any:
 def driver(connection: Connection) -> psycopg.Connection[Any]:
     """The psycopg connection underneath, for COPY and binary results."""
     return cast("psycopg.Connection[Any]", connection.connection.driver_connection)
+
+
+def explain(error: BaseException) -> str:
+    """One of DATABASE_ERRORS as a sentence with a remedy."""
+    cause = getattr(error, "orig", None) or error
+    said = str(cause).strip().partition("\n")[0].rstrip(".")
+    if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+        remedy = "Use a role that owns the database."
+    elif isinstance(cause, psycopg.errors.DiskFull):
+        remedy = "Free some disk space and try again."
+    elif isinstance(cause, psycopg.OperationalError | psycopg.InterfaceError):
+        remedy = (
+            "Check that PostgreSQL is up and that any RISKMON_DATABASE_URL is right; try again."
+        )
+    else:
+        remedy = "Try again once the cause is mended."
+    return redact(f"Database error: {said}. Nothing was left half-written. {remedy}")

@@ -248,6 +248,7 @@ forecast_superseded = Table(
 checkpoint = Table(
     "checkpoint",
     metadata,
+    _key("asset_id", Integer),
     _key("series_id", Integer),
     *_required(Date, "as_of"),  # of the last judged forecast
     *_required(Integer, *COUNTS),

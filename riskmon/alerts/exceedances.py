@@ -1,0 +1,57 @@
+"""Which of the official model's exceedances are news, and which announced ones have changed."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from riskmon.alerts.records import Notice
+
+Outcomes = Mapping[tuple[date, float], tuple[float, float]]  # by date and level: VaR and return
+
+_MATERIAL = 0.00005  # the mail shows returns to a hundredth of a percent
+
+
+@dataclass
+class NoticeChanges:
+    added: list[Notice] = field(default_factory=list)
+    restated: list[tuple[int, Mapping[str, Any]]] = field(default_factory=list)
+    withdrawn: list[int] = field(default_factory=list)
+
+
+def review_exceedances(
+    changes: NoticeChanges,
+    fund: str,
+    model: str,
+    outcomes: Outcomes,
+    stored: Sequence[tuple[int, Notice, bool]],
+    news_from: date,
+    levels: Collection[float],
+) -> None:
+    """Add to `changes` what brings the `stored` notices (id, notice, told) up to date."""
+    exceeded = {
+        (day, level): {"model": model, "level": level, "var": var, "realized_return": realized}
+        for (day, level), (var, realized) in outcomes.items()
+        if realized < -var
+    }
+    for notice_id, notice, told in stored:
+        assert notice.date is not None
+        key = notice.date, notice.facts["level"]
+        facts = exceeded.pop(key, None)
+        if facts is None:
+            changes.withdrawn.append(notice_id)
+        elif (
+            not told or abs(facts["realized_return"] - notice.facts["realized_return"]) > _MATERIAL
+        ):
+            changes.restated.append((notice_id, facts))
+        else:
+            continue
+        if told:
+            var, realized = outcomes.get(key, (None, None))
+            now = {"new_var": var, "new_return": realized, "exceeded": facts is not None}
+            changes.added.append(Notice("correction", fund, notice.date, {**notice.facts, **now}))
+    changes.added += [
+        Notice("exceedance", fund, day, facts)
+        for (day, level), facts in exceeded.items()
+        if day >= news_from and level in levels
+    ]

@@ -1,0 +1,104 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from riskmon import logs
+from riskmon.cli import adjust, alerts, backtest, db, demo, files, report, run, serve, sql, status
+from riskmon.errors import RiskmonError
+from riskmon.version import __version__
+
+log = logging.getLogger(__name__)
+
+app = typer.Typer(
+    name="riskmon",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they would print local variables, secrets among them
+    rich_markup_mode="markdown",
+)
+for _command in (
+    demo.demo,
+    demo.init,
+    files.ingest,
+    run.run,
+    serve.serve,
+    status.status,
+    report.report,
+    adjust.adjust,
+    files.holdings,
+    files.prices,
+    backtest.backtest,
+    sql.sql,
+    run.verify,
+):
+    app.command()(_command)
+app.add_typer(alerts.app, name="alerts")
+app.add_typer(db.app, name="db")
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"riskmon {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    home: Annotated[
+        Path | None,
+        typer.Option(envvar="RISKMON_HOME", help="The workspace. Default: the current folder."),
+    ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="RISKMON_LOG_FORMAT", help="The log on standard error.")
+    ] = LogFormat.TEXT,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Daily Value at Risk forecasts, backtests and alerts for investment funds."""
+    logs.configure(json=log_format is LogFormat.JSON)
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit code."""
+    logs.configure(json=False)
+    try:
+        app(list(arguments), prog_name="riskmon")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except RiskmonError as error:
+        log.error("%s", error)
+        return error.exit_code
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        log.error("%s%s. Mend that and try again.", place, error.strerror or error)
+    except Exception as error:
+        from riskmon.store.database import DATABASE_ERRORS, explain
+
+        if isinstance(error, DATABASE_ERRORS):
+            log.error("%s", explain(error))
+        else:
+            log.exception("riskmon met an error that it did not expect. Please report this:")
+    return 1
+
+
+def main() -> None:
+    # riskmon spreads funds over the cores itself, and forks only while it has a single thread.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(invoke(sys.argv[1:]))

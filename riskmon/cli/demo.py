@@ -1,0 +1,104 @@
+"""`init` and `demo`: the two ways to a new workspace."""
+
+import logging
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskmon.cli.options import HomeOption, home_folder
+from riskmon.cli.output import Format, print_rows
+
+if TYPE_CHECKING:
+    from riskmon.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+_QUERY = (
+    "SELECT fund, realized_on, var, realized_return FROM v_exceedance "
+    "WHERE model = 'blend' AND level = 0.99 ORDER BY excess DESC LIMIT 5"
+)
+
+
+def init(context: typer.Context, home: HomeOption = None) -> None:
+    """Write a commented riskmon.toml unless there is one, and create or migrate the database."""
+    from riskmon.daily.setup import create_database, create_workspace
+    from riskmon.store import embedded
+    from riskmon.workspace import SETTINGS_FILE
+
+    workspace = create_workspace(home_folder(context) or Path())
+    create_database(workspace)
+    external = workspace.environment.database_url
+    print(f"Settings: {workspace.home / SETTINGS_FILE}")
+    print(
+        f"Database: {'RISKMON_DATABASE_URL' if external else embedded.data_folder(workspace.home)}"
+    )
+    print("Next: `riskmon ingest FILE`, or put files in inbox/; then `riskmon run`.")
+
+
+def demo(
+    context: typer.Context,
+    home: Annotated[
+        Path | None, typer.Option(help="Its folder. Default: RISKMON_HOME, else ./riskmon-demo.")
+    ] = None,
+) -> None:
+    """Build a workspace on real market series and run everything once."""
+    from riskmon.daily.demo import FIRST_DAY, LAST_DAY, demo_workspace
+    from riskmon.daily.executors import Workers
+    from riskmon.daily.publish import publish
+    from riskmon.daily.run import daily_run
+    from riskmon.daily.setup import create_database
+    from riskmon.store.database import connect
+
+    workspace = demo_workspace(home_folder(context) or Path("riskmon-demo"))
+    log.info("Building the demo in %s. The first run also compiles the models.", workspace.home)
+    create_database(workspace)
+    result = daily_run(workspace, LAST_DAY, Workers())
+    with connect(workspace) as connection:
+        report = publish(connection, workspace, LAST_DAY, None)
+
+    print(
+        "\nThe S&P 500, the NASDAQ Composite and WTI crude oil are market series standing in for\n"
+        f"funds, from {FIRST_DAY} to {LAST_DAY}. Verdicts on the last 250 days, with exceedances:\n"
+    )
+    _print_verdicts(workspace)
+    command = f"{_own_command()} --home {shlex.quote(os.path.relpath(workspace.home))}"
+    if os.environ.get("RISKMON_DATABASE_URL"):
+        command = f"RISKMON_DATABASE_URL= {command}"
+    print(f"\nEmail:  {max((workspace.home / 'mail').glob('*.eml'), default='none')}")
+    print(f"Report: {report}")
+    print(f'Try:    {command} sql "{_QUERY}"')
+    print(f"Its database keeps running until: {command} db stop")
+    if result.problems:
+        raise typer.Exit(1)
+
+
+def _own_command() -> str:
+    """How to call this riskmon again, also when its environment is not activated."""
+
+    script = Path(sys.executable).with_name("riskmon")
+    on_path = shutil.which("riskmon")
+    if not script.exists() or (on_path and script.samefile(on_path)):
+        return "riskmon"
+    return shlex.quote(min(str(script), os.path.relpath(script), key=len))
+
+
+def _print_verdicts(workspace: "Workspace") -> None:
+    from riskmon.store.database import connect
+    from riskmon.store.results import latest_verdicts
+
+    settings = workspace.settings
+    with connect(workspace) as connection:
+        found = latest_verdicts(connection)
+    columns = sorted({(fund, level) for fund, _, level in found})
+    rows = [
+        [f"{model} (official)" if model == settings.official else model]
+        + [found.get((fund, model, level), "") for fund, level in columns]
+        for model in settings.models
+        if any(key[1] == model for key in found)
+    ]
+    print_rows(["model", *(f"{fund} {level:.0%}" for fund, level in columns)], rows, Format.TABLE)

@@ -1,0 +1,94 @@
+"""`run` and `verify`."""
+
+import logging
+import random
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from riskmon.cli.options import DaskOption, HomeOption, WorkersOption, date_option, workspace_of
+from riskmon.text import counted, printable
+
+log = logging.getLogger(__name__)
+
+_DIFFERENCES_SHOWN = 50
+
+
+def run(
+    context: typer.Context,
+    as_of: Annotated[date | None, date_option("--as-of", "The last date. Default: today.")] = None,
+    workers: WorkersOption = None,
+    dask: DaskOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Pull the sources, then forecast, judge, alert and mail whatever is new."""
+    from riskmon.daily.executors import Workers
+    from riskmon.daily.run import daily_run
+
+    workspace = workspace_of(context)
+    today = workspace.today()
+    if as_of and as_of > today:
+        log.warning("%s has not come yet, so the run ends at %s.", as_of, today)
+    as_of = min(as_of or today, today)
+    result = daily_run(workspace, as_of, Workers(workers, dask))
+    counts = result.counts
+    print(
+        f"Run {result.id}, up to {as_of}: {counted(counts['funds'], 'fund')} updated, "
+        f"{counted(counts['forecasts'], 'forecast')} made, {counts['judged']:,} judged, "
+        f"{counted(counts['alerts'], 'alert')} recorded, {counted(counts['messages'], 'message')}."
+    )
+    for path in result.mail_files:
+        print(f"Mail:   {path}")
+    if result.report:
+        print(f"Report: {result.report}")
+    if result.problems:
+        raise typer.Exit(1)
+
+
+def verify(
+    context: typer.Context,
+    fund: Annotated[list[str] | None, typer.Option(help="Only this fund; may be repeated.")] = None,
+    sample: Annotated[
+        int | None, typer.Option(min=1, help="Only so many funds, at random.")
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Recompute stored forecasts and statistics from the stored NAVs and settings."""
+    from riskmon.daily.verify import awaits_a_run, verify_fund
+    from riskmon.progress import progress_bar
+    from riskmon.store import assets, funds
+    from riskmon.store.database import connect, snapshot
+
+    checked, forecasts, faults = 0, 0, 0
+    with connect(workspace_of(context)) as connection:
+        with snapshot(connection):
+            named = [assets.require(connection, "fund", code) for code in fund or ()]
+            ids = [state.id for state in funds.read_states(connection, date.max, named or None)]
+        if sample:
+            ids = sorted(random.sample(ids, min(sample, len(ids))))
+        with progress_bar("Verifying funds", len(ids)) as step:
+            for fund_id in ids:
+                with snapshot(connection):
+                    (state,) = funds.read_states(connection, date.max, [fund_id])
+                    code = printable(state.code)
+                    if awaits_a_run(state):
+                        log.warning("%s was left out: its changed NAVs await a run.", code)
+                        continue
+                    count, differences = verify_fund(connection, state)
+                for difference in differences[:_DIFFERENCES_SHOWN]:
+                    print(f"{code}: {printable(difference)}")
+                if len(differences) > _DIFFERENCES_SHOWN:
+                    print(f"{code}: and {len(differences) - _DIFFERENCES_SHOWN:,} more")
+                checked, forecasts, faults = (
+                    checked + 1,
+                    forecasts + count,
+                    faults + len(differences),
+                )
+                step()
+    print(
+        f"Recomputed {counted(forecasts, 'forecast')} of {counted(checked, 'fund')}: "
+        f"{counted(faults, 'difference')}."
+    )
+    if faults:
+        raise typer.Exit(1)

@@ -1,0 +1,38 @@
+"""Explaining an odd NAV, or taking the explanation back."""
+
+from datetime import date
+
+from sqlalchemy import Connection
+
+from riskmon.daily.returns import begin_input, refresh_returns
+from riskmon.feeds.returns import STATUSES
+from riskmon.settings import DataSettings
+from riskmon.store import adjustments, assets, returns
+from riskmon.store.adjustments import Adjustment
+
+
+def adjust(
+    connection: Connection,
+    kind: assets.Kind,
+    code: str,
+    day: date,
+    change: Adjustment | None,
+    author: str,
+    note: str,
+    settings: DataSettings,
+) -> str:
+    """Record the change (None undoes the day's last one), and say what the return now is."""
+    rules = begin_input(connection, settings)
+    asset_id = assets.require(connection, kind, code)
+    if change is None:
+        done = f"Undid the {adjustments.undo(connection, asset_id, day, author, note)}."
+    else:
+        done = (
+            f"Recorded as adjustment {adjustments.add(connection, asset_id, change, author, note)}."
+        )
+    refresh_returns(connection, {asset_id: day}, rules)
+    later = returns.read_tails(connection, {asset_id: day}, lead=1)[asset_id].stored
+    if not len(later) or (status := STATUSES[later["status"][0]]) == "first":
+        return done
+    fate = {"held": "is held", "gap": "crosses a gap, so it is not used"}.get(status, "counts")
+    return f"{done} The return into {later['date'][0]} is {later['value'][0]:+.2%} and {fate}."

@@ -1,0 +1,44 @@
+"""What the steps of one run share."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+
+from sqlalchemy import Connection
+
+from riskmon.alerts.records import Notice
+from riskmon.logs import redact
+from riskmon.settings import Settings
+from riskmon.store import notices
+from riskmon.text import printable
+from riskmon.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class RunContext:
+    workspace: Workspace
+    connection: Connection
+    id: int
+    as_of: date
+    counts: Counter[str] = field(default_factory=Counter)
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def settings(self) -> Settings:
+        return self.workspace.settings
+
+    def problem(self, text: str) -> None:
+        """Part of the run failed, and the rest goes on."""
+        self.problems.append(printable(redact(text)))
+        log.error("%s", self.problems[-1])
+
+    def fund_failed(self, fund: str, what: str, error: Exception) -> None:
+        cause = printable(redact(f"{type(error).__name__}: {error}"))
+        text = f"{what} ({cause}). The next run tries again."
+        self.problem(f"{fund}: {text}")
+        with self.connection.begin():
+            notice = Notice("error", fund, self.as_of, {"text": text})
+            notices.add_unless_known(self.connection, [notice])

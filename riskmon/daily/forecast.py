@@ -1,0 +1,110 @@
+"""A fund's forecasts: the stored ones that wait for a verdict, and the new ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from riskmon.arrays import Bools, Codes, Days, Floats, Ints
+from riskmon.daily.plan import Job, Step
+from riskmon.feeds.returns import REVERSAL
+from riskmon.models.forecast import forecast
+from riskmon.models.result import Forecasts
+from riskmon.models.varcov import Varcov, varcov
+from riskmon.store.funds import CARRIED, WINDOW, Series
+from riskmon.store.results import Exposure
+from riskmon.store.returns import RETURNS
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The forecasts that this run writes, as (series, dates), beside the return into each date."""
+
+    series: list[Series]
+    dates: Days
+    returns: Floats
+    usable: Bools
+    made: Bools
+    var: Floats
+    es: Floats
+    fit: Codes
+    run_id: Ints
+    exposures: list[Exposure]
+
+
+def fill_sheet(job: Job) -> Sheet:
+    span = RETURNS.decode(job.history.returns)
+    dates, usable = span["date"], span["status"] <= REVERSAL
+    series = [series for step in job.plan.steps for series in step.series]
+    shape = (len(series), len(dates))
+    blank = np.zeros(shape, bool), np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int8)
+    sheet = Sheet(series, dates, span["value"], usable, *blank, np.full(shape, job.run_id), [])
+    if not len(dates):
+        return sheet
+
+    earlier = WINDOW.decode(job.history.window)["value"]
+    returns = np.concatenate([earlier, span["value"][usable]])
+    offset = int(span["position"][-1]) - len(returns)
+    row_of = {own.id: row for row, own in enumerate(series)}
+    start = np.datetime64(job.plan.recipe.start or date.min)
+    for step in job.plan.steps:
+        _carry(sheet, job, step, row_of)
+        first = int(np.searchsorted(dates, max(np.datetime64(step.keep_through) + 1, start)))
+        levels = sorted({own.level for own in step.series})
+        specs = {own.model: job.plan.recipe.models[own.model] for own in step.series}
+        on_returns = {name: spec for name, spec in specs.items() if spec.kind != "varcov"}
+        made = forecast(on_returns, levels, returns, span["position"][first:] - offset, offset)
+        for name in specs.keys() - on_returns.keys():
+            made[name] = _from_holdings(sheet, job, step, name, levels, first)
+        for own in step.series:
+            row, column, new = row_of[own.id], levels.index(own.level), made[own.model]
+            sheet.made[row, first:], sheet.fit[row, first:] = new.made, new.fit
+            sheet.var[row, first:], sheet.es[row, first:] = new.var[:, column], new.es[:, column]
+    if not (np.isfinite(sheet.var).all() and np.isfinite(sheet.es).all()):
+        raise ArithmeticError("a model gave a forecast that is not a finite number")
+    return sheet
+
+
+def _carry(sheet: Sheet, job: Job, step: Step, row_of: dict[int, int]) -> None:
+    stored = CARRIED.decode(job.history.carried)
+    stored = stored[
+        np.isin(stored["series_id"], [own.id for own in step.series])
+        & (stored["as_of"] >= np.datetime64(step.redo_from))
+        & (stored["as_of"] <= np.datetime64(step.keep_through))
+    ]
+    rows = np.array([row_of[series_id] for series_id in stored["series_id"].tolist()], np.int64)
+    cells = rows, np.searchsorted(sheet.dates, stored["as_of"])
+    sheet.made[cells] = True
+    for name in ("var", "es", "fit", "run_id"):
+        getattr(sheet, name)[cells] = stored[name]
+
+
+def _from_holdings(
+    sheet: Sheet, job: Job, step: Step, model: str, levels: Sequence[float], first: int
+) -> Forecasts:
+    assert job.holdings is not None
+    held, spec = job.holdings, job.plan.recipe.models[model]
+    dates = np.concatenate([held.earlier_dates, sheet.dates])
+    result = varcov(
+        spec, levels, dates, len(held.earlier_dates) + first, held.portfolios, held.securities
+    )
+    for own in step.series:
+        if own.model == model:
+            column = levels.index(own.level)
+            sheet.exposures.extend(_exposures(own.id, sheet.dates[first:], result, column))
+    return result.forecasts
+
+
+def _exposures(series_id: int, dates: Days, result: Varcov, column: int) -> list[Exposure]:
+    found = []
+    for day, share, refusal, parts in zip(
+        dates.tolist(), result.coverage.tolist(), result.reasons, result.contributions, strict=True
+    ):
+        if parts:
+            figures = parts.weights, parts.standalone[:, column], parts.component[:, column]
+            lists = [figure.tolist() for figure in figures]
+            found.append(Exposure(series_id, day, share, None, list(parts.securities), *lists))
+        elif refusal:
+            found.append(Exposure(series_id, day, share, refusal, [], [], [], []))
+    return found

@@ -1,0 +1,103 @@
+"""Pulling the sources. A source or a file that fails raises an alert, and the rest go on."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from riskmon.alerts.episodes import Changes, resolved, track
+from riskmon.alerts.records import Episode, Severity
+from riskmon.daily.context import RunContext
+from riskmon.daily.ingest import ingest_navs
+from riskmon.errors import RiskmonError
+from riskmon.feeds.sources.delivery import Delivery, PullContext
+from riskmon.feeds.sources.pull import pull
+from riskmon.feeds.sources.settings import Source
+from riskmon.logs import redact
+from riskmon.store import alerts, assets, memo
+from riskmon.store.database import DATABASE_ERRORS
+from riskmon.store.loads import Origin
+from riskmon.text import printable
+
+log = logging.getLogger(__name__)
+
+
+def pull_sources(run: RunContext) -> None:
+    for source in run.settings.sources:
+        _pull_source(run, source)
+    labels = {source.label for source in run.settings.sources}
+    with run.connection.begin():
+        stored = alerts.of_kind(run.connection, "feed", date.max)[None]
+        removed = [(a.id, resolved(a, run.as_of)) for a in stored if a.rule not in labels]
+        alerts.apply(run.connection, [Changes(restated=removed)], run.id)
+
+
+def _pull_source(run: RunContext, source: Source) -> None:
+    connection, key = run.connection, f"pulled {source.label}"
+
+    def last_nav(codes: Sequence[str]) -> Mapping[str, date]:
+        with connection.begin():
+            return assets.last_nav_dates(connection, codes)
+
+    with connection.begin():
+        pulled = memo.recall(connection, key)
+    through = date.fromisoformat(pulled) if pulled else None
+    context = PullContext(run.workspace.home, run.as_of, run.workspace.today(), through, last_nav)
+    failed: set[str | None] = set()
+    delivered = False
+    try:
+        for delivery in pull(source, context):
+            if delivery.error is None:
+                _store(run, source, delivery)
+                delivered = True
+            else:
+                # A refused file is gone from the inbox, so it needs an alert of its own.
+                file = delivery.name if source.kind == "folder" else None
+                _fail(run, source, file, delivery.error, failed)
+            delivery.settle()
+    except DATABASE_ERRORS:
+        raise
+    except Exception as error:
+        cause = (
+            str(error) if isinstance(error, RiskmonError) else f"{type(error).__name__}: {error}"
+        )
+        _fail(run, source, None, cause, failed)
+
+    with connection.begin():
+        mended = [
+            (alert.id, resolved(alert, run.as_of))
+            for alert in alerts.of_kind(connection, "feed", date.max)[None]
+            if alert.rule == source.label
+            and alert.facts["file"] not in failed
+            and (alert.facts["file"] is None or delivered)
+        ]
+        alerts.apply(connection, [Changes(restated=mended)], run.id)
+        if not failed:
+            memo.remember(connection, key, max(run.as_of, through or date.min).isoformat())
+
+
+def _store(run: RunContext, source: Source, delivery: Delivery) -> None:
+    assert delivery.table is not None and delivery.sha256 is not None
+    origin = Origin(source.label, delivery.name, delivery.sha256, run.id)
+    with run.connection.begin():
+        stored = ingest_navs(run.connection, delivery.table, origin, run.settings.data)
+    run.counts.update(navs=stored.added, corrections=stored.corrected)
+    understood = "; ".join(delivery.table.understood)
+    log.info("%s", printable(f"{delivery.name}: {stored.summary('NAV')} ({understood})."))
+
+
+def _fail(
+    run: RunContext, source: Source, file: str | None, error: str, failed: set[str | None]
+) -> None:
+    run.problem(f"{source.label}: {error}")
+    if file in failed:
+        return
+    failed.add(file)
+    facts = {"source": source.label, "error": printable(redact(error)), "file": file}
+    fault = Episode(
+        kind="feed", rule=source.label, severity=Severity.WARNING, opened_on=run.as_of, facts=facts
+    )
+    with run.connection.begin():
+        stored = alerts.of_kind(run.connection, "feed", run.as_of)[None]
+        own = [a for a in stored if (a.rule, a.facts["file"]) == (source.label, file)]
+        change = track(None, own, fault, run.as_of)
+        run.counts["alerts"] += alerts.apply(run.connection, [change], run.id)

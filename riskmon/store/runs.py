@@ -1,0 +1,40 @@
+"""The record of runs."""
+
+import json
+from collections.abc import Mapping
+from datetime import date
+
+from sqlalchemy import Connection
+
+from riskmon.store.database import execute, rows, scalar
+from riskmon.version import __version__
+
+
+def mark_dead(connection: Connection) -> list[int]:
+    """Call with the run lock held: any run that still says it is running has died."""
+    sql = "UPDATE run SET status = 'killed' WHERE status = 'running' RETURNING id"
+    return [row.id for row in rows(connection, sql)]
+
+
+def start(connection: Connection, as_of: date, settings_json: str) -> int:
+    sql = """
+        INSERT INTO run (as_of, status, version, settings, counts)
+        VALUES (:as_of, 'running', :version, CAST(:settings AS jsonb), '{}') RETURNING id
+    """
+    return int(scalar(connection, sql, as_of=as_of, version=__version__, settings=settings_json))
+
+
+def finish(
+    connection: Connection, run_id: int, status: str, counts: Mapping[str, int], error: str | None
+) -> None:
+    sql = """
+        UPDATE run SET status = :status, finished_at = now(), counts = CAST(:counts AS jsonb),
+                       error = :error
+        WHERE id = :id
+    """
+    execute(connection, sql, id=run_id, status=status, counts=json.dumps(counts), error=error)
+
+
+def latest_as_of(connection: Connection) -> date:
+    """The date of the last run, or date.min before the first."""
+    return scalar(connection, "SELECT as_of FROM run ORDER BY id DESC LIMIT 1") or date.min
