@@ -187,7 +187,9 @@ class Settings(Section):
 
     @property
     def official(self) -> str:
-        return self.official_model or ("blend" if "blend" in self.models else [*self.models][0])
+        return self.official_model or (
+            "blend" if "blend" in self.models else next(iter(self.models))
+        )
 
     @property
     def exceedance_levels(self) -> tuple[float, ...]:

@@ -15,7 +15,7 @@ from riskmon.text import command_line
 class HeldMove:
     fund_id: int
     fund: str
-    date: date
+    day: date
     nav: float
     move: float
     previous_date: date
@@ -32,7 +32,7 @@ def jump_episode(held: HeldMove) -> Episode:
         "move": held.move,
         "commands": _remedies(held),
     }
-    return Episode(kind="jump", severity=Severity.SERIOUS, opened_on=held.date, facts=facts)
+    return Episode(kind="jump", severity=Severity.SERIOUS, opened_on=held.day, facts=facts)
 
 
 def _remedies(held: HeldMove) -> list[str]:
@@ -44,16 +44,16 @@ def _remedies(held: HeldMove) -> list[str]:
     def similar(one: float, other: float | None) -> bool:
         return other is not None and 0.8 < one / other < 1.25
 
-    real = adjust(held.date, "--accept", "the move is real")
+    real = adjust(held.day, "--accept", "the move is real")
     if similar(held.nav, held.earlier_nav):  # back from a lone spike, which is the odd NAV
         return [adjust(held.previous_date, "--drop", "wrong NAV"), real]
-    wrong = adjust(held.date, "--drop", "wrong NAV")
+    wrong = adjust(held.day, "--drop", "wrong NAV")
     if similar(held.previous_nav, held.next_nav):
         return [wrong, real]
     ratio = likely_split(held.previous_nav / held.nav)
-    commands = [adjust(held.date, f"--split {ratio:.10g}", "unit split"), real, wrong]
+    commands = [adjust(held.day, f"--split {ratio:.10g}", "unit split"), real, wrong]
     if held.nav < held.previous_nav:
-        commands.append(adjust(held.date, "--distribution AMOUNT", "payout"))
+        commands.append(adjust(held.day, "--distribution AMOUNT", "payout"))
     return commands
 
 
@@ -66,7 +66,7 @@ def likely_split(ratio: float) -> float:
 
 
 def is_overdue(recent: Days, today: date, allowed: int) -> bool:
-    """Whether over `allowed` business days have gone by without the NAV that its rhythm promised."""
+    """Whether over `allowed` business days have passed without the NAV its rhythm promised."""
     usual = rhythm(np.diff(recent).astype(np.float64))
     due = recent[-1].item() + timedelta(days=round(usual))
     return bool(np.busday_count(due, today + timedelta(days=1)) > allowed)

@@ -57,7 +57,7 @@ class Changes:
 
 
 def reconcile(fund_id: int | None, stored: Sequence[Alert], episodes: Iterable[Episode]) -> Changes:
-    """What turns `stored` into `episodes`. One that opened on the same day keeps its id and trail."""
+    """What turns `stored` into `episodes`. One that opens on the same day keeps its id."""
     unmatched = {alert.identity: alert for alert in stored}
     changes = Changes()
     for episode in episodes:
@@ -81,5 +81,5 @@ def track(fund_id: int | None, stored: list[Alert], fault: Episode | None, as_of
     return reconcile(fund_id, [same], [replace(fault, opened_on=same.opened_on)])
 
 
-def resolved(alert: Alert, as_of: date) -> Alert:
+def resolved(alert: Alert, as_of: date) -> Episode:
     return replace(alert, resolved_on=alert.resolved_on or max(as_of, alert.opened_on))

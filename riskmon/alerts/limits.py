@@ -28,7 +28,7 @@ class LimitUse:
 
 
 def limit_use(var: Floats, benchmark_var: Floats | None, rules: RuleSettings) -> LimitUse:
-    """From one-day VaRs (n,). Where the benchmark's is NaN or no loss, the absolute limit applies."""
+    """From one-day VaRs (n,). The limit is absolute where the benchmark's is NaN or no loss."""
     horizon = sqrt(rules.horizon_days)
     reference = np.full(np.shape(var), np.nan) if benchmark_var is None else benchmark_var
     reference = np.where(reference > 0, reference * horizon, np.nan)

@@ -46,7 +46,7 @@ def open_executor(
     else:
         warm_up()  # once here, so that no worker compiles or loads the kernels again
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pool = ProcessPoolExecutor(count, context, initializer=_become_worker)  # type: ignore[arg-type]
+        pool = ProcessPoolExecutor(count, context, initializer=_become_worker)
         try:
             pool.submit(os.getpid)  # forks now, before a progress bar starts its thread
             yield pool, count

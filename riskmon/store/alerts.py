@@ -24,9 +24,8 @@ def alert_from(row: Row[Any]) -> Alert:
     """From a row of `alert` with its fund's code, or of `reviewed_alert`."""
     values = row._asdict()
     fields = {name: values[name] for name in Alert.__dataclass_fields__.keys() & values.keys()}
-    return Alert(
-        **fields | {"severity": Severity(row.severity), "withdrawn": bool(row.withdrawn_by)}
-    )
+    fields.update(severity=Severity(row.severity), withdrawn=row.withdrawn_by is not None)
+    return Alert(**fields)
 
 
 def outlasting(
@@ -71,8 +70,8 @@ def apply(connection: Connection, changes: Sequence[Changes], run_id: int) -> in
         execute(connection, sql, episodes=_as_json(restated))
     if added:
         sql = f"""
-            INSERT INTO alert (
-                asset_id, kind, rule, severity, model, level, opened_on, resolved_on, facts, opened_by)
+            INSERT INTO alert (asset_id, kind, rule, severity, model, level, opened_on,
+                               resolved_on, facts, opened_by)
             SELECT *, :run FROM {_EPISODES} ORDER BY opened_on
         """
         execute(connection, sql, episodes=_as_json(added), run=run_id)

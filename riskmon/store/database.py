@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, cast
 
 import psycopg
-from sqlalchemy import URL, Connection, Engine, NullPool, Row, create_engine, make_url, text
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from riskmon.errors import RiskmonError, UsageError
@@ -62,7 +62,7 @@ def connect(workspace: Workspace, *, check: bool = True) -> Iterator[Connection]
 
 def stored_revision(connection: Connection) -> str | None:
     """The schema's revision, or None for an empty database. Refuses what cannot be used."""
-    server = (connection.dialect.server_version_info or (0,))[0]
+    server = driver(connection).info.server_version // 10_000
     if server < OLDEST_SERVER:
         raise RiskmonError(f"riskmon needs PostgreSQL {OLDEST_SERVER} or later, not {server}.")
     if scalar(connection, "SELECT to_regclass('alembic_version')") is None:
@@ -97,7 +97,7 @@ def execute(connection: Connection, sql: str, /, **parameters: Any) -> int:
     return connection.execute(text(sql), parameters).rowcount
 
 
-def rows(connection: Connection, sql: str, /, **parameters: Any) -> Sequence[Row[Any]]:
+def rows(connection: Connection, sql: str, /, **parameters: Any) -> Sequence[Any]:
     return connection.execute(text(sql), parameters).all()
 
 

@@ -78,9 +78,8 @@ def read_states(
                coalesce(p.ids, '{{}}') AS pending,
                coalesce(p.returns, :unchanged) AS returns_since,
                coalesce(p.holdings, :unchanged) AS holdings_since,
-               coalesce(({last_before} < coalesce(p.returns, :unchanged)), :never) AS before_returns,
+               coalesce(({last_before} < coalesce(p.returns, :unchanged)), :never),
                coalesce(({last_before} < coalesce(p.holdings, :unchanged)), :never)
-                   AS before_holdings
         FROM asset a LEFT JOIN fund_state t ON t.asset_id = a.id
         CROSS JOIN LATERAL (
             SELECT array_agg(id) AS ids, min(since) FILTER (WHERE scope = 'returns') AS returns,
@@ -95,7 +94,8 @@ def read_states(
 
 def read_series(connection: Connection, ids: Sequence[int]) -> dict[int, list[Series]]:
     sql = """
-        SELECT asset_id, array_agg(id) AS ids, array_agg(model) AS models, array_agg(level) AS levels
+        SELECT asset_id, array_agg(id) AS ids, array_agg(model) AS models,
+               array_agg(level) AS levels
         FROM series WHERE asset_id = ANY(:ids) AND retired_by IS NULL GROUP BY asset_id
     """
     found = rows(connection, sql, ids=list(ids))

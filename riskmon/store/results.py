@@ -44,7 +44,7 @@ def rewind(
     redo_from: date,
     run_id: int,
 ) -> None:
-    """Clear these series from `redo_from` on, keeping a copy of whatever will come out different."""
+    """Clear these series from `redo_from` on, keeping a copy of what may come out different."""
     own = "asset_id = :fund AND as_of >= :redo AND series_id = ANY(:series)"
     sql = f"""
         WITH kept AS (
