@@ -1,0 +1,1 @@
+"""The digest and the HTML report: wording, charts and Jinja rendering."""

@@ -1,0 +1,193 @@
+"""One reader's digest: as much of their news as fits an email, and the rest as a CSV file."""
+
+import csv
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+from css_inline import inline
+
+from riskmon.alerts.records import Alert, Notice
+from riskmon.reports import sentences
+from riskmon.reports.entries import Entry, entry_of
+from riskmon.reports.envelope import Letter
+from riskmon.reports.figures import expected, level_name, one_line, probability
+from riskmon.reports.items import Item
+from riskmon.reports.records import Backtest, Evidence, Track
+from riskmon.reports.rendering import Templates
+from riskmon.reports.summary import challenger_change, summarize
+from riskmon.reports.topics import SECTIONS, Topic, ack_command, note_command
+from riskmon.settings import Settings
+from riskmon.text import spreadsheet_safe
+
+# Gmail clips a message whose encoded HTML passes 102 KB.
+HTML_BYTES = 80_000
+# For each section: how many items are told in full, and how many get a row of a table.
+_ALLOWANCES = ((12, 30), (8, 20), (5, 12), (3, 6), (1, 3), (0, 0))
+_TABLES = ("exceedances", "challengers")
+_CHARTED = (Topic.FAILING, Topic.OVERSHOOTINGS)
+
+
+@dataclass(frozen=True)
+class Card:
+    """One fund's entries in one section."""
+
+    fund: str
+    name: str
+    entries: list[Entry] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    title: str
+    cards: list[Card]
+    rows: list[dict[str, Any]]
+    left_out: int
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes the letters of one run. Evidence is asked for only where it will be shown."""
+
+    settings: Settings
+    templates: Templates
+    as_of: date
+    evidence: Callable[[Alert], Evidence]
+    standing: Callable[[Alert], Backtest | None]
+    _charts: dict[str, bytes] = field(default_factory=dict)
+
+    def letter(self, items: Sequence[Item], open_alerts: Sequence[Alert]) -> Letter:
+        summary = summarize(self.as_of, items, open_alerts)
+        attachment = f"riskmon-{self.as_of}.csv"
+        for full, brief in _ALLOWANCES:
+            charted: dict[str, Track] = {}
+            sections = [
+                self._section(key, members, full, brief, charted)
+                for key in SECTIONS
+                if (members := [item for item in items if item.topic.section == key])
+            ]
+            context = {
+                "as_of": self.as_of,
+                "summary": summary,
+                "sections": sections,
+                "attachment": attachment,
+                "official": self.settings.official,
+            }
+            html = self.templates.render("digest.html", context, _inlined)
+            if len(html.encode()) <= HTML_BYTES:
+                break
+        text = self.templates.render("digest.txt", context)
+        charts = {cid: self._chart(cid, track) for cid, track in charted.items() if cid in html}
+        cut = any(s.left_out or (s.rows and s.key not in _TABLES) for s in sections)
+        table = (attachment, _spreadsheet(items)) if cut else None
+        return Letter(summary.subject, text, html, charts, table)
+
+    def _section(
+        self, key: str, items: list[Item], full: int, brief: int, charted: dict[str, Track]
+    ) -> Section:
+        full = 0 if key in _TABLES else full
+        cards: dict[str | None, Card] = {}
+        for item in items[:full]:
+            card = cards.setdefault(item.fund, Card(*self._names(item)))
+            card.entries.append(self._entry(item, charted))
+        rows = [self._row(item) for item in items[full : full + brief]]
+        return Section(key, SECTIONS[key], [*cards.values()], rows, len(items[full + brief :]))
+
+    def _names(self, item: Item) -> tuple[str, str]:
+        if item.fund is None:
+            return "", ""
+        return one_line(item.fund, 80), one_line(self.settings.fund(item.fund).name or "", 120)
+
+    def _entry(self, item: Item, charted: dict[str, Track]) -> Entry:
+        evidence = self.evidence(item.about) if isinstance(item.about, Alert) else Evidence()
+        entry = entry_of(item, evidence, self.settings)
+        if item.topic not in _CHARTED or not evidence.track or not evidence.backtest:
+            return entry
+        cid = f"series{evidence.backtest.series_id}.{self.as_of}@riskmon.invalid"
+        if cid in charted:
+            return entry
+        track = charted[cid] = evidence.track[-evidence.backtest.n :]
+        caption = (
+            f"Daily returns (bars), the {level_name(evidence.backtest.level)} VaR (line) and "
+            f"exceedances (dots), {track.days[0]} to {track.days[-1]}."
+        )
+        return replace(entry, chart=cid, chart_caption=caption)
+
+    def _chart(self, cid: str, track: Track) -> bytes:
+        from riskmon.reports.picture import draw_returns
+
+        if cid not in self._charts:
+            self._charts[cid] = draw_returns(track)
+        return self._charts[cid]
+
+    def _row(self, item: Item) -> dict[str, Any]:
+        about, (fund, name) = item.about, self._names(item)
+        row: dict[str, Any] = {"fund": fund, "name": name}
+        if item.topic is Topic.EXCEEDANCE and isinstance(about, Notice):
+            return row | _exceedance_row(about)
+        if item.topic is Topic.CHALLENGER and isinstance(about, Alert):
+            return row | _challenger_row(about, self.standing(about))
+        identity = about.id if isinstance(about, Alert) else None
+        return row | {"title": item.topic.title, "sentence": _dated(about), "id": identity}
+
+
+def _exceedance_row(notice: Notice) -> dict[str, Any]:
+    move, var = sentences.outcome(notice.facts["realized_return"], notice.facts["var"])
+    return {
+        "date": notice.date,
+        "move": move,
+        "var": var,
+        "level": level_name(notice.facts["level"]),
+        "note": note_command(notice.fund or "", notice.date),
+    }
+
+
+def _challenger_row(alert: Alert, now: Backtest | None) -> dict[str, Any]:
+    facts, level = vars(now) if now else alert.facts, alert.level or 0.0
+    return {
+        "model": one_line(alert.model or "", 40),
+        "level": level_name(level),
+        "change": challenger_change(alert),
+        "count": facts["exceedances"],
+        "days": facts["n"],
+        "expected": expected(facts["n"], level),
+        "bunched": sentences.causes(facts, level) == [sentences.BUNCHED],
+        "p": probability(sentences.telling_test(facts, level)[1]),
+        "id": alert.id,
+    }
+
+
+def _inlined(html: str) -> str:
+    page = inline(html, load_remote_stylesheets=False, keep_style_tags=False)
+    return "\n".join(filter(None, map(str.strip, page.split("\n"))))
+
+
+def _dated(about: Alert | Notice) -> str:
+    if isinstance(about, Notice):
+        return sentences.describe_notice(about)
+    return f"Opened {about.opened_on}: {sentences.describe(about)}"
+
+
+def _spreadsheet(items: Sequence[Item]) -> bytes:
+    """Every item. The byte-order mark makes Excel read it as UTF-8."""
+    file = io.StringIO()
+    writer = csv.writer(file)
+    writer.writerow(
+        ["topic", "news", "fund", "model", "level", "date", "alert", "detail", "command"]
+    )
+    for item in items:
+        about = item.about
+        cells: list[Any]
+        if isinstance(about, Alert):
+            command = ack_command(about) if about.state == "open" else ""
+            cells = [about.model, about.level, about.opened_on, about.id]
+            cells += [sentences.describe(about), command]
+        else:
+            noted = item.topic is Topic.EXCEEDANCE
+            cells = [about.facts.get("model"), about.facts.get("level"), about.date, None]
+            cells += [_dated(about), note_command(item.fund or "", about.date) if noted else ""]
+        writer.writerow(map(spreadsheet_safe, [item.topic.title, item.reason, item.fund, *cells]))
+    return file.getvalue().encode("utf-8-sig")

@@ -1,0 +1,175 @@
+"""One item of the digest told in full: what happened, the evidence, and what to do."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from riskmon.alerts.records import Alert, Notice, Reason
+from riskmon.reports import sentences
+from riskmon.reports.figures import expected, level_name, listed, one_line
+from riskmon.reports.items import Item
+from riskmon.reports.records import Backtest, Evidence, Track
+from riskmon.reports.topics import Topic, ack_command, remedies, trouble
+from riskmon.settings import Settings
+
+_MOST_DATES = 15
+_CAUSES = {
+    sentences.TOO_MANY: "too often",
+    sentences.BUNCHED: "in bunches",
+    sentences.SPACED: "at too even intervals",
+}
+_ENDINGS = {
+    Topic.BOARD: "The breach that was due to go to the board has ended",
+    Topic.BREACH: "Back within the VaR limit",
+    Topic.NEAR_LIMIT: "Back below the warning level",
+    Topic.FAILING: "Official model passes again",
+    Topic.CAUTIOUS: "Official model no longer too cautious",
+    Topic.OVERSHOOTINGS: "Overshootings back within the allowed number",
+    Topic.FEED: "Feed problem over",
+    Topic.JUMP: "NAV jump settled",
+    Topic.STALE: "NAV no longer overdue",
+    Topic.NO_BENCHMARK: "Benchmark has a VaR again",
+    Topic.SHORT_HISTORY: "History now long enough",
+    Topic.FALLBACK: "Official model fitted normally again",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    tone: str
+    title: str
+    sentence: str
+    tag: str = ""  # New, Reminder or Reopened
+    details: tuple[tuple[str, str], ...] = ()
+    advice: str = ""
+    remedies: tuple[str, ...] = ()
+    alert_id: int | None = None
+    opened_on: str = ""
+    acknowledge: str = ""
+    chart: str = ""  # its Content-ID
+    chart_caption: str = ""
+
+
+def entry_of(item: Item, evidence: Evidence, settings: Settings) -> Entry:
+    topic, alert = item.topic, item.about
+    if isinstance(alert, Notice):
+        return Entry(topic.tone, topic.title, sentences.describe_notice(alert), advice=topic.advice)
+    entry = Entry(
+        topic.tone,
+        topic.title,
+        sentences.describe(alert),
+        alert_id=alert.id,
+        opened_on=str(alert.opened_on),
+    )
+    if topic.section == "resolved":
+        return _ended(entry, alert, item.reason, evidence)
+    if alert.resolved_on:
+        entry = replace(entry, details=(("Already over", f"It ended on {alert.resolved_on}."),))
+    else:
+        entry = _current(entry, alert, evidence, settings)
+    if alert.acknowledged_by:
+        seen = f"by {one_line(alert.acknowledged_by, 60)}: {one_line(alert.note or '')}"
+        entry = replace(entry, details=(*entry.details, ("Acknowledged", seen)))
+    return replace(
+        entry,
+        tag=item.reason.capitalize(),
+        advice=topic.advice,
+        remedies=() if alert.resolved_on else tuple(remedies(alert)),
+        acknowledge="" if alert.acknowledged_by else ack_command(alert),
+    )
+
+
+def _current(entry: Entry, alert: Alert, evidence: Evidence, settings: Settings) -> Entry:
+    if evidence.limit:
+        return _limit(entry, alert, dict(evidence.limit))
+    if evidence.backtest is None or evidence.track is None:
+        return entry
+    if alert.kind == "overshootings":
+        track = evidence.track[-alert.facts["window"] :]
+        facts = {**alert.facts, "count": int(track.overshot.sum()), "window": len(track)}
+        return replace(
+            entry,
+            sentence=sentences.overshooting_sentence(facts, alert.level),
+            details=(("Overshot on", _dates(track[track.overshot])),),
+        )
+    return _backtest(entry, alert, evidence.backtest, evidence.track, evidence.challenger, settings)
+
+
+def _limit(entry: Entry, alert: Alert, now: dict[str, Any]) -> Entry:
+    sentence = f"On {now['as_of']} the {sentences.limit_clause(now)}."
+    if alert.rule == "board":
+        sentence += (
+            f" The breach began on {alert.facts['since']}, "
+            f"more than {alert.facts['board_days']} business days ago."
+        )
+    method = "One-day VaR scaled by the square root of time, an approximation."
+    return replace(entry, sentence=sentence, details=(("Method", method),))
+
+
+def _backtest(
+    entry: Entry,
+    alert: Alert,
+    now: Backtest,
+    track: Track,
+    challenger: Backtest | None,
+    settings: Settings,
+) -> Entry:
+    window, facts = track[-now.n :], vars(now)
+    test = f"{sentences.test_clause(facts, now.level)}, model {one_line(now.model, 60)}."
+    details = [("Test", test)]
+    title, failing = entry.title, alert.kind == "backtest"
+    if now.verdict != ("fail" if failing else "conservative"):
+        facts = dict(alert.facts)
+        details.append(
+            (
+                "Still open",
+                "The figures have improved, but the alert closes only once the model passes "
+                f"clearly (p of {settings.backtest.recover_at:g} or more). When it opened: "
+                f"{sentences.describe(alert)}",
+            )
+        )
+    if failing:
+        causes = [_CAUSES[c] for c in sentences.causes(facts, now.level) if c in _CAUSES]
+        title = f"Official {level_name(now.level)} VaR fails: exceeded {' and '.join(causes)}"
+    if window.exceeded.any():
+        details.append(("Exceeded on", _dates(window[window.exceeded])))
+    if len(settings.models) > 1:
+        details.append(("Best passing challenger", _challenger(challenger)))
+    return replace(entry, title=title, sentence=f"{_count(now, track)}.", details=tuple(details))
+
+
+def _count(now: Backtest, track: Track) -> str:
+    window = track[-now.n :]
+    losses = bool((window.exceeded == window.overshot).all())
+    return sentences.count_clause(vars(now), now.level, losses=losses)
+
+
+def _challenger(best: Backtest | None) -> str:
+    if best is None:
+        return "None: no other model passes at this level."
+    return (
+        f"{one_line(best.model, 60)}, with {best.exceedances} in {best.n:,} days "
+        f"({expected(best.n, best.level)} expected)."
+    )
+
+
+def _dates(track: Track) -> str:
+    newest_first = [str(day) for day in track.days[::-1]]
+    return f"{listed(newest_first, _MOST_DATES)}."
+
+
+def _ended(entry: Entry, alert: Alert, reason: Reason, evidence: Evidence) -> Entry:
+    if reason == Reason.WITHDRAWN:
+        return replace(
+            entry,
+            title=f"Withdrawn: {trouble(alert).title}",
+            sentence="After a corrected NAV or changed settings, this alert no longer stands. "
+            f"It said: {entry.sentence}",
+        )
+    sentence = f"Ended on {alert.resolved_on}. "
+    if evidence.limit:
+        sentence += f"On {evidence.limit['as_of']} the {sentences.limit_clause(evidence.limit)}."
+    elif alert.kind != "overshootings" and evidence.backtest and evidence.track:
+        sentence += f"Now: {_count(evidence.backtest, evidence.track)}."
+    else:
+        sentence += f"When it opened: {entry.sentence}"
+    return replace(entry, title=_ENDINGS[trouble(alert)], sentence=sentence)

@@ -1,0 +1,63 @@
+"""A rendered digest as the bytes of one email."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from email import policy
+from email.header import Header
+from email.message import EmailMessage, MIMEPart
+from email.utils import format_datetime, parseaddr
+from typing import cast
+
+_POLICY = policy.SMTP.clone(cte_type="7bit", refold_source="none")
+
+
+@dataclass(frozen=True)
+class Letter:
+    subject: str
+    text: str
+    html: str
+    charts: Mapping[str, bytes]  # PNGs by Content-ID
+    table: tuple[str, bytes] | None  # the name and content of a CSV file
+
+
+def new_message_id(sender: str) -> str:
+    return f"<{uuid.uuid4().hex}@{parseaddr(sender)[1].rpartition('@')[2]}>"
+
+
+def seal(
+    letter: Letter, sender: str, recipients: Sequence[str], message_id: str, now: datetime
+) -> bytes:
+    """RFC 5322, in seven bits, with CRLF line ends."""
+    message = EmailMessage(_POLICY)
+    message["From"] = sender
+    if recipients:
+        message.set_raw("To", ",\n ".join(recipients))
+    message.set_raw("Subject", _encoded(letter.subject))
+    message["Date"] = format_datetime(now)
+    message.set_raw("Message-ID", message_id)
+    message["Auto-Submitted"] = "auto-generated"
+    message["X-Auto-Response-Suppress"] = "All"
+    message.set_content(letter.text, cte="quoted-printable")
+    message.add_alternative(letter.html, subtype="html", cte="quoted-printable")
+    page = cast(MIMEPart, message.get_body(("html",)))
+    for number, (name, png) in enumerate(letter.charts.items(), 1):
+        page.add_related(
+            png,
+            "image",
+            "png",
+            cid=f"<{name}>",
+            filename=f"chart{number}.png",
+            disposition="inline",
+        )
+    if letter.table:
+        name, content = letter.table
+        message.add_attachment(content, "text", "csv", filename=name, params={"charset": "utf-8"})
+    return message.as_bytes()
+
+
+def _encoded(subject: str) -> str:
+    """Encoded here, as the usual way would decode a fund code that looks like an encoded word."""
+    plain = subject.isascii() and "=?" not in subject
+    return Header(subject, "us-ascii" if plain else "utf-8", header_name="Subject").encode()

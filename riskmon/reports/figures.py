@@ -1,0 +1,70 @@
+"""Numbers and names as a reader sees them."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from datetime import date
+
+from riskmon.text import printable
+
+_MOST_DECIMALS = 6
+
+
+def percent(fraction: float, decimals: int = 2) -> str:
+    """With more decimals where a money fund's figure would otherwise read 0.00%."""
+    if fraction and math.isfinite(fraction):
+        two_digits = 1 - math.floor(math.log10(abs(100 * fraction)))
+        decimals = max(decimals, min(two_digits, _MOST_DECIMALS))
+    return f"{100 * fraction:z,.{decimals}f}%"
+
+
+def percents_apart(first: float, second: float) -> tuple[str, str]:
+    """Both sizes, with enough decimals to show that one passed the other."""
+    for decimals in range(2, _MOST_DECIMALS + 1):
+        texts = percent(abs(first), decimals), percent(abs(second), decimals)
+        if texts[0] != texts[1] or first != second == -first:
+            break
+    return texts
+
+
+def level_name(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def use_name(use: float) -> str:
+    """The share of a limit in use. Rounding never carries it across 100%."""
+    whole = round(100 * use)
+    return f"{max(whole, 101) if use > 1 else whole:,}%"
+
+
+def expected(days: int, level: float) -> str:
+    return f"{days * (1 - level):,.1f}".removesuffix(".0")
+
+
+def probability(p: float) -> str:
+    return "< 0.0001" if p < 1e-4 else f"{p:.4f}" if p < 0.1 else f"{p:.2f}"
+
+
+def p_value(p: float) -> str:
+    return f"p {'' if p < 1e-4 else '= '}{probability(p)}"
+
+
+def long_date(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def one_line(text: str, limit: int = 400) -> str:
+    """Somebody's text, fit to stand inside a sentence."""
+    line = printable(" ".join(text.split()))
+    line = line if len(line) <= limit else line[: limit - 1] + "…"
+    right_to_left = not line.isascii() and any(
+        unicodedata.bidirectional(letter) in ("R", "AL") for letter in line
+    )
+    # Without the left-to-right mark, a number after an Arabic name is drawn before it.
+    return line + "\u200e" if right_to_left else line
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """A, B and C; or A, B and 7 more."""
+    shown = [*names] if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

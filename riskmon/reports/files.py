@@ -1,0 +1,53 @@
+"""The folder reports/: what its pages are called, and how they are replaced."""
+
+import hashlib
+import re
+import uuid
+from datetime import date
+from pathlib import Path
+
+from riskmon.errors import RiskmonError
+
+FUND_FOLDER = "funds"
+
+# Capitals only, so that two such names differ on a disk that ignores case.
+_PLAIN = re.compile(r"(?!(CON|PRN|AUX|NUL|COM\d|LPT\d)$)[A-Z0-9][A-Z0-9_-]{0,59}")
+_STAMP = re.compile(rb"<!-- riskmon (\d{4}-\d\d-\d\d) -->")
+
+
+def page_name(code: str) -> str:
+    """A file name that is this fund's alone, on any system, and needs no quoting in a link."""
+    if _PLAIN.fullmatch(code):
+        return f"{code}.html"
+    readable = "-".join(re.findall("[A-Za-z0-9]+", code))[:40] or "fund"
+    return f"{readable}~{hashlib.sha256(code.encode()).hexdigest()[:16]}.html"
+
+
+def write_page(path: Path, html: str, as_of: date) -> None:
+    """A reader sees the old page or the new one, never a part."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(f"<!-- riskmon {as_of} -->\n{html}".encode())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise RiskmonError(
+            f"{path} cannot be written: {error.strerror}. Check the folder and the free space."
+        ) from None
+
+
+def page_dates(folder: Path) -> dict[str, str]:
+    """By file name, the date that each existing page shows."""
+    dates = {}
+    for path in folder.glob("*.html"):
+        try:
+            with path.open("rb", buffering=0) as file:
+                stamp = _STAMP.match(file.read(32))
+        except OSError:
+            continue
+        if stamp:
+            dates[path.name] = stamp[1].decode()
+    return dates

@@ -1,0 +1,103 @@
+"""Jinja templates: the workspace's own where it has them, else the bundled ones."""
+
+import logging
+import re
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, PrefixLoader, StrictUndefined, select_autoescape
+from jinja2.loaders import ChoiceLoader
+from markupsafe import Markup, escape
+
+from riskmon.reports import figures
+from riskmon.resources import bundled
+from riskmon.text import counted, printable
+
+_log = logging.getLogger(__name__)
+_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")
+_QUOTED = re.compile(r"`([a-z_]+)`")
+
+
+@dataclass(frozen=True)
+class Templates:
+    own: Environment | None
+    bundled: Environment
+
+    def render(
+        self, name: str, context: Mapping[str, Any], finish: Callable[[str], str] = str
+    ) -> str:
+        """Where the workspace's template fails, the bundled one is used and says so."""
+        problem = None
+        if self.own:
+            try:
+                return finish(self.own.get_template(name).render(context))
+            except Exception as error:  # a user's template can raise anything
+                line = getattr(error, "lineno", None)
+                place = f"{getattr(error, 'name', None) or name}, line {line}" if line else name
+                problem = figures.one_line(
+                    f"The workspace's template failed, so the built-in one was used ({place}: "
+                    f"{error}). Mend or remove it in the folder templates."
+                )
+                _log.warning(problem)
+        return finish(self.bundled.get_template(name).render(context, template_problem=problem))
+
+
+def open_templates(home: Path) -> Templates:
+    """An override can extend the template it replaces, as `builtin/NAME`."""
+    folder = home / "templates"
+    own = folder.is_dir() and folder.resolve() != bundled("templates")
+    return Templates(_environment([folder, bundled("templates")]) if own else None, _bundled())
+
+
+@cache
+def _bundled() -> Environment:
+    return _environment([bundled("templates")])
+
+
+def _environment(folders: list[Path]) -> Environment:
+    originals = PrefixLoader({"builtin": FileSystemLoader(bundled("templates"))})
+    environment = Environment(
+        loader=ChoiceLoader([originals, FileSystemLoader(folders, encoding="utf-8-sig")]),
+        autoescape=select_autoescape(["html"]),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        auto_reload=False,
+    )
+    environment.globals["template_problem"] = None
+    environment.filters.update(
+        percent=figures.percent,
+        level=figures.level_name,
+        use=figures.use_name,
+        expected=figures.expected,
+        probability=figures.probability,
+        long_date=figures.long_date,
+        one_line=figures.one_line,
+        printable=printable,
+        counted=counted,
+        prose=_prose,
+        fill=_fill,
+    )
+    return environment
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text in which no date is split over two lines."""
+    dated = _DATE.sub(r'<span class="whole">\g<0></span>', str(escape(text)))
+    return Markup(_QUOTED.sub(r"<code>\1</code>", dated))
+
+
+def _fill(text: str, first: str = "", later: str | None = None) -> str:
+    return textwrap.fill(
+        text,
+        72,
+        initial_indent=first,
+        subsequent_indent=" " * len(first) if later is None else later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

@@ -1,0 +1,119 @@
+"""The first ten seconds of a digest: its subject, its verdict and one line for each topic."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+
+from riskmon.alerts.records import Alert
+from riskmon.reports.figures import listed, one_line
+from riskmon.reports.items import Item, funds_of
+from riskmon.reports.topics import Topic, trouble
+from riskmon.text import counted
+
+_SUBJECT_LENGTH = 110
+_NAME_LENGTH = 40
+
+
+@dataclass(frozen=True)
+class Line:
+    tone: str
+    title: str
+    who: str
+
+
+@dataclass(frozen=True)
+class Summary:
+    subject: str
+    tone: str
+    headline: str
+    lines: list[Line]
+    still_open: str  # what this message does not repeat
+
+
+def summarize(as_of: date, items: Sequence[Item], open_alerts: Sequence[Alert]) -> Summary:
+    """`items` come worst first; `open_alerts` are the reader's, without the challengers'."""
+    told = {item.about.id for item in items if isinstance(item.about, Alert)}
+    others = [alert for alert in open_alerts if alert.id not in told]
+    groups = [[*group] for _, group in groupby(items, lambda i: (i.topic, i.reminder))]
+    tone, headline = _verdict(items, others)
+    return Summary(
+        f"riskmon {as_of}: {_worst_news(groups, others)}",
+        tone,
+        headline,
+        [Line(group[0].topic.tone, _title(group), _who(group)) for group in groups],
+        _still_open(others),
+    )
+
+
+def _verdict(items: Sequence[Item], others: Sequence[Alert]) -> tuple[str, str]:
+    if not items:
+        still = f"Nothing new, but {_open_count(others)}"
+        return ("info", still) if others else ("good", "All clear: nothing new, no open alert")
+    tone = items[0].topic.tone
+    if tone == "serious":
+        serious = [item for item in items if item.topic.tone == tone]
+        funds = funds_of(serious)
+        who = one_line(funds[0], _NAME_LENGTH) if len(funds) == 1 else f"{len(funds):,} funds"
+        waiting = all(item.reminder for item in serious)
+        return tone, f"{'Still unacknowledged' if waiting else 'Action needed'}: {who}"
+    return tone, {
+        "warning": "Please review",
+        "good": "Nothing new to act on",
+        "info": "Challengers only: nothing new to act on",
+    }[tone]
+
+
+def _open_count(alerts: Sequence[Alert]) -> str:
+    return f"{counted(len(alerts), 'alert')} still open"
+
+
+def _worst_news(groups: Sequence[Sequence[Item]], others: Sequence[Alert]) -> str:
+    if not groups:
+        return f"nothing new, {_open_count(others)}" if others else "all clear"
+    worst = groups[0][0]
+    if worst.topic is Topic.CHALLENGER:
+        return f"challengers only, {_changes(groups[0])}"
+    # A reminder must not push the day's real news out of the subject.
+    fresh = [g for g in groups[1:] if not g[0].reminder and g[0].topic is not Topic.CHALLENGER]
+    phrases = [_phrase(group) for group in (groups[0], *fresh[:1])]
+    both = "; ".join(phrases)
+    return both if len(both) <= _SUBJECT_LENGTH else phrases[0]
+
+
+def _phrase(group: Sequence[Item]) -> str:
+    names = [one_line(fund, _NAME_LENGTH) for fund in funds_of(group)]
+    who = ", ".join(names) if len(names) <= 2 else f"{len(names):,} funds"
+    return f"{_title(group)} ({who})" if who else _title(group)
+
+
+def _title(group: Sequence[Item]) -> str:
+    return f"{'Reminder: ' if group[0].reminder else ''}{group[0].topic.title}"
+
+
+def _who(group: Sequence[Item]) -> str:
+    if group[0].topic is Topic.CHALLENGER:
+        return f"{_changes(group)}, for information"
+    names = [one_line(fund, _NAME_LENGTH) for fund in funds_of(group)]
+    return listed(names, 5) if names else counted(len(group), "item")
+
+
+def challenger_change(alert: Alert) -> str:
+    if alert.state != "open":
+        return "withdrawn" if alert.withdrawn else "recovered"
+    return "failing" if alert.kind == "backtest" else "too cautious"
+
+
+def _changes(group: Sequence[Item]) -> str:
+    changes = Counter(challenger_change(i.about) for i in group if isinstance(i.about, Alert))
+    return ", ".join(f"{count:,} {change}" for change, count in changes.items())
+
+
+def _still_open(alerts: Sequence[Alert]) -> str:
+    parts = []
+    for topic, group in groupby(sorted(alerts, key=lambda a: trouble(a).rank), trouble):
+        names = {alert.fund or str(alert.facts.get("source", "")) for alert in group}
+        who = listed([one_line(name, _NAME_LENGTH) for name in sorted(names)], 5)
+        parts.append(f"{topic.title}: {who}.")
+    return " ".join(parts)

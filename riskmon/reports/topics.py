@@ -1,0 +1,170 @@
+"""What a piece of news is about: its rank, its name, and what the reader should do."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from riskmon.alerts.records import Alert, Notice, Reason, Severity
+from riskmon.text import command_line, printable
+
+SIGNED = "--by NAME --note TEXT"
+
+# In the digest's order.
+SECTIONS = {
+    "limits": "VaR limits",
+    "models": "Official model",
+    "exceedances": "New exceedances",
+    "data": "Data problems",
+    "resolved": "Resolved",
+    "challengers": "Challenger models",
+}
+
+
+@dataclass(frozen=True)
+class _Topic:
+    section: str
+    tone: str  # serious, warning, good or info
+    title: str
+    advice: str = ""
+
+
+class Topic(_Topic, Enum):
+    """Worst first."""
+
+    BOARD = (
+        "limits",
+        "serious",
+        "Limit breach due to go to the board",
+        "Report to the board how and by when the fund will be back within its limit.",
+    )
+    BREACH = (
+        "limits",
+        "serious",
+        "VaR limit breached",
+        "Have the portfolio manager bring the fund back within its limit.",
+    )
+    FAILING = (
+        "models",
+        "serious",
+        "Official model fails its backtest",
+        "Ask the risk team to review the model before you rely on this VaR.",
+    )
+    OVERSHOOTINGS = (
+        "models",
+        "serious",
+        "Too many overshootings",
+        "Report them to senior management, with their causes and the measures taken.",
+    )
+    JUMP = (
+        "data",
+        "serious",
+        "NAV jump held",
+        "Ask the administrator what happened, then run the one command that fits.",
+    )
+    ERROR = ("data", "warning", "Error during the run", "Pass this on to whoever runs riskmon.")
+    EXCEEDANCE = ("exceedances", "warning", "VaR exceeded")
+    NEAR_LIMIT = (
+        "limits",
+        "warning",
+        "VaR close to its limit",
+        "Tell the portfolio manager that little room is left.",
+    )
+    FEED = (
+        "data",
+        "warning",
+        "NAV feed failed",
+        "Have operations mend it. Its NAVs are not monitored until then.",
+    )
+    STALE = (
+        "data",
+        "warning",
+        "NAV overdue",
+        "Ask the administrator for it. If the fund has stopped, put this in riskmon.toml:",
+    )
+    CORRECTION = ("data", "warning", "Exceedance corrected")
+    NO_BENCHMARK = (
+        "data",
+        "warning",
+        "Benchmark has no VaR",
+        "Load the benchmark's NAVs, or correct `benchmark` in riskmon.toml.",
+    )
+    SHORT_HISTORY = (
+        "data",
+        "warning",
+        "History too short for the rule",
+        "Load older NAVs if there are any, and give the model a `window` at least that long.",
+    )
+    FALLBACK = (
+        "data",
+        "warning",
+        "Official model on a fallback",
+        "Ask the risk team whether the model suits this fund.",
+    )
+    CAUTIOUS = (
+        "models",
+        "warning",
+        "Official model too cautious",
+        "Not urgent: the VaR overstates the risk. Raise it at the next model review.",
+    )
+    DATA = ("data", "warning", "Problem in the data")
+    RESOLVED = ("resolved", "good", "Resolved")
+    WITHDRAWN = ("resolved", "good", "Alert withdrawn")
+    CHALLENGER = ("challengers", "info", "Challenger models")
+
+    @property
+    def rank(self) -> int:
+        return _RANKS[self.name]
+
+
+_RANKS = {topic.name: rank for rank, topic in enumerate(Topic)}
+_BY_KIND = {
+    "backtest": Topic.FAILING,
+    "conservative": Topic.CAUTIOUS,
+    "overshootings": Topic.OVERSHOOTINGS,
+    "stale": Topic.STALE,
+    "jump": Topic.JUMP,
+    "feed": Topic.FEED,
+    "fit": Topic.FALLBACK,
+    "exceedance": Topic.EXCEEDANCE,
+    "correction": Topic.CORRECTION,
+    "data": Topic.DATA,
+    "error": Topic.ERROR,
+}
+_BY_LIMIT_RULE = {
+    "board": Topic.BOARD,
+    "breach": Topic.BREACH,
+    "warning": Topic.NEAR_LIMIT,
+    "history": Topic.SHORT_HISTORY,
+    "benchmark": Topic.NO_BENCHMARK,
+}
+
+
+def trouble(alert: Alert) -> Topic:
+    """What is or was wrong."""
+    if alert.severity == Severity.INFO:
+        return Topic.CHALLENGER
+    return _BY_LIMIT_RULE[alert.rule] if alert.kind == "limit" else _BY_KIND[alert.kind]
+
+
+def alert_topic(alert: Alert, reason: Reason) -> Topic:
+    ending = {Reason.RESOLVED: Topic.RESOLVED, Reason.WITHDRAWN: Topic.WITHDRAWN}.get(reason)
+    return ending if ending and alert.severity != Severity.INFO else trouble(alert)
+
+
+def notice_topic(notice: Notice) -> Topic:
+    return _BY_KIND[notice.kind]
+
+
+def ack_command(alert: Alert) -> str:
+    return f"riskmon alerts ack {alert.id} {SIGNED}"
+
+
+def note_command(fund: str, day: object) -> str:
+    return printable(command_line("alerts note", [fund, str(day)], SIGNED))
+
+
+def remedies(alert: Alert) -> list[str]:
+    """The lines to type that settle the alert."""
+    if alert.kind == "stale" and alert.fund:
+        key = printable(alert.fund.replace("\\", "\\\\").replace('"', '\\"'))
+        return [f'[funds."{key}"]\nclosed = true']
+    return [printable(command) for command in alert.facts.get("commands", ())]
