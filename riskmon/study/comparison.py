@@ -1,0 +1,100 @@
+"""Several models side by side on one series of returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskmon.arrays import Floats
+from riskmon.backtests.confidence_set import model_confidence_set
+from riskmon.backtests.losses import pinball
+from riskmon.backtests.ranking import rank_models
+from riskmon.study.forecasts import forecast_tables
+from riskmon.study.inputs import (
+    Models,
+    check_significance,
+    checked_levels,
+    checked_series,
+    model_specs,
+)
+from riskmon.study.judgement import judge
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One model's forecasts (n,) for the days of the returns, NaN where it made none."""
+
+    var: Floats
+    es: Floats | None
+
+
+def compare_models(
+    returns: pd.Series,
+    models: Models | None = None,
+    levels: Iterable[float] = (0.95, 0.99),
+    *,
+    log: bool = False,
+    significance: float = 0.01,
+    further: bool = True,
+) -> pd.DataFrame:
+    """Forecast and backtest `returns` with each model: a row for each level and model, best first.
+
+    `models` is a list such as ["blend", "hs:window=250"] or a dict of ModelSpec; by default every
+    kind but varcov. Losses, rank and p_mcs are over the days that the models share, the other
+    figures over each model's own. `further=False` leaves out the slower tests and p_mcs.
+    """
+    check_significance(significance)
+    returns = checked_series(returns, "returns")
+    forecasts = forecast_tables(returns, model_specs(models), checked_levels(levels), log)
+    realized = returns.shift(-1).to_numpy()
+    comparisons = []
+    for level, tables in forecasts.items():
+        candidates = {
+            name: Candidate(
+                *(table[key].reindex(returns.index).to_numpy() for key in ("var", "es"))
+            )
+            for name, table in tables.items()
+        }
+        rows = compare(realized, candidates, level, significance, further)
+        own = [tables[name] for name in rows["model"]]
+        rows["fallbacks"] = [(table["fit"] != "ok").sum() for table in own]
+        for key in ("var", "es"):
+            rows[f"next_{key}"] = [table[key].iloc[-1] if len(table) else np.nan for table in own]
+        comparisons.append(rows)
+    return pd.concat(comparisons, ignore_index=True)
+
+
+def compare(
+    returns: Floats,
+    candidates: Mapping[str, Candidate],
+    level: float,
+    significance: float,
+    further: bool,
+) -> pd.DataFrame:
+    """A row for each candidate at one level, best first."""
+    backtests = {
+        name: judge(returns, candidate.var, candidate.es, level, significance, further=further)
+        for name, candidate in candidates.items()
+    }
+    var = {name: candidate.var for name, candidate in candidates.items()}
+    failed = [name for name, backtest in backtests.items() if backtest.verdict == "fail"]
+    standings = {s.model: s for s in rank_models(returns, var, level, failed)}
+    losses = {name: pinball(returns, var[name], level) for name in standings}
+    p_mcs = model_confidence_set(losses) if further else {}
+
+    rows = []
+    for name in standings | backtests:
+        backtest, standing = backtests[name], standings.get(name)
+        row = {"level": level, "model": name, "rank": standing.rank if standing else None}
+        row |= {k: v for k, v in asdict(backtest).items() if k not in ("losses", "further")}
+        row["pinball"] = standing.losses.pinball if standing else np.nan
+        row["quadratic_loss"] = standing.losses.quadratic if standing else np.nan
+        row["unexpected_loss"] = standing.losses.unexpected if standing else np.nan
+        if further:
+            row["p_mcs"] = p_mcs.get(name, np.nan)
+        for test in backtest.further.values():
+            row[test.name] = np.nan if test.statistic is None else test.statistic
+            row[f"p_{test.name}"] = np.nan if test.p_value is None else test.p_value
+        rows.append(row)
+    return pd.DataFrame(rows).astype({"rank": "Int64"})

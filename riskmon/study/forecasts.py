@@ -1,0 +1,70 @@
+"""Rolling forecasts from a series of returns."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from riskmon.backtests.counts import exceeded
+from riskmon.errors import InputError
+from riskmon.models.forecast import forecast
+from riskmon.models.result import FIT_NAMES
+from riskmon.models.spec import ModelSpec
+from riskmon.study.inputs import checked_levels, checked_series, model_specs
+
+AS_OF = "as_of"
+_TAKE_LOGARITHMS = ("lognormal", "monte_carlo")
+
+
+def forecast_var(
+    returns: pd.Series, model: str | ModelSpec = "blend", level: float = 0.99, *, log: bool = False
+) -> pd.DataFrame:
+    """One forecast of the next return for each day with enough history.
+
+    `returns` are fractions, simple unless `log`; a NaN enters no window and judges no forecast.
+    The index is `as_of`, the last day that a forecast knew, so the last row is tomorrow's. Columns:
+    var and es (positive is a loss), fit, realized_on, realized_return and exceeded.
+    """
+    specs = model_specs({model.kind: model} if isinstance(model, ModelSpec) else model)
+    returns = checked_series(returns, "returns")
+    (table,) = forecast_tables(returns, specs, checked_levels([level]), log)[level].values()
+    return table
+
+
+def forecast_tables(
+    returns: pd.Series, specs: Mapping[str, ModelSpec], levels: Sequence[float], log: bool
+) -> dict[float, dict[str, pd.DataFrame]]:
+    """The tables of `forecast_var` by level and model, from checked input, sharing every fit."""
+    values = returns.to_numpy()
+    usable = np.isfinite(values)
+    known, ends = values[usable], np.cumsum(usable)
+    if (absurd := returns.index[np.abs(values) > 10 if log else values < -1]).size:
+        raise InputError(
+            f"The return of {absurd[0]} is {returns[absurd[0]]:g}; give fractions, "
+            "so divide percentages by 100."
+        )
+    # These kinds take the logarithm of a simple return themselves.
+    converted = {name: s for name, s in specs.items() if log and s.kind in _TAKE_LOGARITHMS}
+    results = forecast({n: s for n, s in specs.items() if n not in converted}, levels, known, ends)
+    if converted:
+        results |= forecast(converted, levels, np.expm1(known), ends)
+
+    realized = returns.shift(-1).to_numpy()
+    realized_on = returns.index.to_series().shift(-1).array
+    tables: dict[float, dict[str, pd.DataFrame]] = {level: {} for level in levels}
+    for name in specs:
+        result = results[name]
+        risks = np.array([result.var, result.es])
+        var, es = -np.log1p(-risks) if name in converted else risks
+        for column, level in enumerate(levels):
+            hits = exceeded(realized, var[:, column])
+            columns = {
+                "var": var[:, column],
+                "es": es[:, column],
+                "fit": np.array(FIT_NAMES)[result.fit],
+                "realized_on": realized_on,
+                "realized_return": realized,
+                "exceeded": pd.arrays.BooleanArray(hits, np.isnan(realized)),
+            }
+            tables[level][name] = pd.DataFrame(columns, returns.index.rename(AS_OF))[result.made]
+    return tables

@@ -1,0 +1,184 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from riskmon.cli import invoke
+from tests.real_data import real_file
+
+DAYS = pd.bdate_range("2020-01-01", periods=300, name="date")
+RETURNS = pd.Series(np.random.default_rng(7).normal(0, 0.01, len(DAYS)), DAYS)
+NAVS = 100 * (1 + RETURNS).cumprod()
+VAR = pd.Series(np.tile([0.008, 0.025], 150), DAYS)
+HITS = int((RETURNS < -VAR).sum())
+
+
+@pytest.fixture
+def backtest(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and gives its exit code, output and notes."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(file, flags=""):
+        code = invoke(["backtest", str(file), *flags.split()])
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def rows(backtest):
+    def run(file, flags):
+        code, out, notes = backtest(file, f"{flags} --format json")
+        assert code == 0, notes
+        return json.loads(out)
+
+    return run
+
+
+@pytest.fixture
+def navs(tmp_path):
+    funds = {"=A": NAVS, "JUMPY": NAVS.where(DAYS[200] > DAYS, NAVS / 2), "NEW": NAVS[:20]}
+    pd.concat(funds, names=["fund"]).rename("nav").to_csv(tmp_path / "navs.csv")
+    return tmp_path / "navs.csv"
+
+
+def vendor(returns=RETURNS, **columns):
+    pd.DataFrame({"return": returns, **columns}).iloc[::-1].to_csv("vendor.csv")
+    return "vendor.csv"
+
+
+def test_a_study_equals_a_pandas_rolling_quantile(rows, navs):
+    (row,) = rows(navs, "--fund =A --model hs:quantile=linear --window 100 --level 0.95")
+    quantile = RETURNS[1:].rolling(100).quantile(0.05)
+    assert (row["fund"], row["n"]) == ("=A", 199)
+    assert row["exceedances"] == (RETURNS[1:] < quantile.shift()).sum()
+    assert row["next_var"] == pytest.approx(-quantile.iloc[-1])
+    assert 0 < row["p_dq"] <= 1
+
+
+def test_the_table_shows_every_model_and_leaves_no_file_behind(backtest, navs):
+    code, out, _ = backtest(navs, "--fund =A --window 100")
+    assert code == 0
+    assert "=A: 299 returns from 2020-01-02" in out
+    assert out.count("vwhs_egarch") == 4  # two tables at two levels
+    assert list(navs.parent.iterdir()) == [navs]
+
+
+def test_what_is_left_out_is_said_and_a_code_stays_text(backtest, navs):
+    with navs.open("a") as file:
+        file.write("NEW,2020-03-02,0\n")
+    _, out, notes = backtest(navs, "--model hs --level 0.99 --brief --format csv")
+    table = pd.read_csv(io.StringIO(out))
+    assert dict(zip(table["fund"], table["n"], strict=True)) == {"'=A": 49, "JUMPY": 48}
+    assert "p_dq" not in table
+    assert "fewer than 251 returns: 'NEW'" in notes
+    assert "JUMPY: 1 return left out as a jump or gap: '2020-10-07'" in notes
+    assert "line 622" in notes
+
+
+def test_an_accepted_jump_is_an_exceedance(rows, navs):
+    flags = "--fund JUMPY --model hs --level 0.99 --window 50 --brief --end 2020-10-07"
+    (held,), (accepted,) = rows(navs, flags), rows(navs, f"{flags} --accept 2020-10-07")
+    assert (accepted["n"], accepted["exceedances"]) == (held["n"] + 1, held["exceedances"] + 1)
+
+
+def test_fund_names_a_file_that_names_none(rows):
+    NAVS.rename("nav").to_csv("download.csv")
+    assert rows("download.csv", "--model hs --brief")[0]["fund"] == "download"
+    assert rows("download.csv", "--model hs --brief --fund MINE")[0]["fund"] == "MINE"
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "message"),
+    [
+        ("--fund B", 2, "choose --fund from '=A', 'JUMPY', 'NEW'"),
+        ("--fund NEW", 1, "the longest series has 19"),
+        ("--start 2030-01-01", 1, "the longest series has 0"),
+        ("--start 2021-01-01 --end 2020-01-01", 2, "swap them"),
+        ("--window 100 --min-history 200", 2, "longer than the window"),
+        ("--level 95", 2, "such as 0.99"),
+        ("--var-unit percent", 2, "add --var-column"),
+        ("--var-column nav --model hs", 2, "--model is for a file of NAVs"),
+        ("--var-column nav", 2, "Give one --level"),
+    ],
+)
+def test_wrong_usage_is_a_sentence(backtest, navs, flags, code, message):
+    found, out, notes = backtest(navs, flags)
+    assert (found, out) == (code, "")
+    assert message in notes
+
+
+@pytest.mark.parametrize(
+    ("returns", "var", "flags"),
+    [
+        (RETURNS, VAR, ""),
+        (RETURNS, VAR.map("{:.2%}".format), ""),
+        (RETURNS, VAR.map("{:.2%}".format), "--var-unit percent"),
+        (RETURNS, -VAR, "--loss-sign negative"),
+        (RETURNS, 100 * VAR, "--var-unit percent"),
+        (100 * RETURNS, VAR, "--return-unit percent"),
+        (1e6 * RETURNS, 1e6 * VAR, ""),
+    ],
+)
+def test_a_vendors_var_in_each_convention(rows, returns, var, flags):
+    (row,) = rows(vendor(returns, VaR=var), f"--var-column var --level 0.95 --brief {flags}")
+    assert (row["fund"], row["n"], row["exceedances"]) == ("vendor", 300, HITS)
+
+
+def test_a_var_dated_as_of_is_judged_by_the_next_row(rows):
+    (row,) = rows(vendor(var=VAR), "--var-column var --level 0.95 --var-dated as-of --brief")
+    assert (row["n"], row["exceedances"]) == (299, (-VAR.shift() > RETURNS).sum())
+    assert row["exceedances"] != HITS
+
+
+def test_vendors_columns_are_ranked_with_their_es(rows, backtest):
+    file = vendor(poor=VAR / 2, good=0.0165, poor_es=VAR, good_es=0.0206)
+    flags = "--var-column poor --es-column poor_es --var-column good --es-column good_es"
+    good, poor = rows(file, f"{flags} --level 0.95")
+    assert (good["model"], good["verdict"], poor["verdict"]) == ("good", "pass", "fail")
+    assert poor["p_acerbi_szekely"] < 0.01 < good["p_acerbi_szekely"]
+    assert "vendor, 97.5% VaR" in backtest(file, f"{flags} --level 0.95 --level 0.975")[1]
+
+
+@pytest.mark.parametrize(
+    ("var", "flags", "message"),
+    [
+        (VAR, "", "with --var-column"),
+        (-VAR, "--var-column var --level 0.95", "give --loss-sign negative"),
+        (VAR, "--var-column var --level 0.95 --loss-sign negative", "give --loss-sign positive"),
+        (100 * VAR, "--var-column var --level 0.95", "State both with --var-unit"),
+        (-100 * VAR, "--var-column var --level 0.95", "State both with --var-unit"),
+        (VAR / 100, "--var-column var --level 0.95", "State both with --var-unit"),
+        (VAR * np.nan, "--var-column var --level 0.95", "no day has both"),
+        (VAR, "--var-column risk --level 0.95", "there is no column 'risk'"),
+    ],
+)
+def test_a_doubtful_vendor_file_is_refused(backtest, var, flags, message):
+    code, out, notes = backtest(vendor(var=var), flags)
+    assert code != 0
+    assert out == ""
+    assert message in notes
+
+
+def test_stated_units_are_believed(rows):
+    flags = "--var-column var --level 0.95 --var-unit fraction --return-unit fraction"
+    assert rows(vendor(var=100 * VAR), flags)[0]["verdict"] == "conservative"
+
+
+@pytest.mark.parametrize(
+    ("start", "hits"), [("2005-01-01", [32, 22, 13]), ("2005-09-01", [21, 12, 4])]
+)
+def test_nguyen_and_dang_2007(rows, start, hits):
+    flags = "--returns log --window 250 --model normal --level 0.95 --level 0.975 --level 0.99"
+    found = rows(real_file("data/papers/vnindex.csv"), f"{flags} --start {start} --end 2007-06-29")
+    assert [row["exceedances"] for row in found] == hits
+
+
+def test_sigmundsdottir_and_udomsapsanti_2011(rows):
+    flags = "--fund RKF4 --fund SCBDAFUND --end 2010-12-31 --window 510 --min-history 510 --brief"
+    found = rows(real_file("data/navs/thailand.csv"), f"{flags} --model hs --model vwhs_garch")
+    assert [row["verdict"] for row in found if row["model"] == "vwhs_garch"] == ["pass"] * 4
+    clustered = {(row["fund"], row["level"]) for row in found if row["p_ind"] < 0.01}
+    assert clustered >= {("RKF4", 0.99), ("SCBDAFUND", 0.95)}
