@@ -67,9 +67,9 @@ def fit_with_arch(
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         values = None
         if guess is not None:
-            location = [guess[MU], 0.0][: model.num_params]
+            mean_guess = [guess[MU], 0.0][: model.num_params]
             inside = guess[order] * (1 - 1e-6) + 1e-7  # `arch` ignores a guess that is on a bound
-            values = np.hstack([location, inside, model.distribution.starting_values(x)])
+            values = np.hstack([mean_guess, inside, model.distribution.starting_values(x)])
         try:
             result = model.fit(
                 disp="off", show_warning=False, backcast=start, starting_values=values

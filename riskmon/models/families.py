@@ -18,8 +18,9 @@ class Family:
     asymmetric: bool
     walls: Floats  # (w, 5): walls @ parameters >= limits, the same region as in `arch`
     limits: Floats  # (w,)
-    guesses: Floats  # (g, 5): every fit starts from all of these
-    spare_guesses: Floats  # (s, 5): tried when no sound fit came from the others
+    guesses: Floats  # (g, 5)
+    usual: int  # every fit starts from this many guesses; the rest only while no fit is sound
+    nudges: Floats  # shifts of mu from which the best fit is tried again
 
 
 def _family(
@@ -40,13 +41,17 @@ def _family(
         asymmetric,
         table[:, :-1].copy(),
         table[:, -1].copy(),
-        np.array([with_unit_variance(*guess) for guess in guesses]),
-        np.array([with_unit_variance(*guess) for guess in spare_guesses]),
+        np.array([with_unit_variance(*guess) for guess in guesses + spare_guesses]),
+        len(guesses),
+        # The kinks of |u| leave small bumps along mu, with a maximum on either side.
+        np.array([-0.015, 0.015] if logarithmic else []),
     )
 
 
 _POSITIVE: list[Wall] = [(0, 1, 0, 0, 0, 1e-8), (0, 0, 1, 0, 0, 0), (0, 0, 0, 1, 0, 0)]
 
+# The likelihood often has two or three maxima, so the guesses, as (alpha, beta, gamma), are an
+# ordinary memory, a very long one and a short one. EGARCH, the dearest, does with two.
 GARCH = _family(
     [*_POSITIVE, (0, 0, -1, -1, 0, -1)],
     guesses=[(0.1, 0.8, 0), (0.02, 0.97, 0), (0.15, 0.3, 0)],
@@ -65,7 +70,7 @@ EGARCH = _family(
         (0, 0, 0, 1, 0, 0),
         (0, 0, 0, -1, 0, -1),
     ],
-    guesses=[(0.2, 0.9, -0.05), (0.05, 0.98, 0), (0.2, 0.5, 0)],
+    guesses=[(0.035, 0.98, -0.05), (0.15, 0.6, 0)],
     spare_guesses=[(0.0, 0.0, 0), (0.5, 0.8, 0)],
     logarithmic=True,
 )

@@ -6,13 +6,12 @@ import numpy as np
 
 from riskmon.arrays import Bools, Codes, Floats, Ints
 from riskmon.models.families import Family
-from riskmon.models.kernels.likelihood import local_optima, recursion_starts
+from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, likeliest_fits, recursion_starts
 from riskmon.models.result import FIT_NAMES
 from riskmon.models.spec import Distribution, Mean
 from riskmon.models.windows import Samples
 
 OK, RETRY, ARCH, EWMA = (FIT_NAMES.index(name) for name in ("ok", "retry", "arch", "ewma"))
-MIN_SIGMA, MAX_SIGMA = 0.02, 20.0  # of the window's own deviation
 
 
 @dataclass(frozen=True)
@@ -68,47 +67,40 @@ def fit_windows(returns: Samples, method: Method) -> Fits:
     return fits
 
 
-def _compiled_then_arch(x: Samples, rows: Ints, method: Method, fits: Fits) -> None:
+def compiled_fits(x: Samples, start: Floats, method: Method) -> tuple[Floats, Floats, Bools, Bools]:
+    """Gaussian fits with no AR term to windows of unit variance; see `likeliest_fits`."""
     family = method.family
-    for guesses, code in ((family.guesses, OK), (family.spare_guesses, RETRY)):
-        theta, sound, converged = _best_optimum(x, rows, method, fits.start, guesses)
-        fits.theta[rows[sound]], fits.code[rows[sound]] = theta[sound], code
-        if sound.all():
-            return
-        rows, converged = rows[~sound], converged[~sound]
-    # Where the optimum was found and is itself absurd, another optimiser has nothing to add.
-    for row in rows[~converged]:
+    free = np.array([method.mean != "zero", True, True, True, family.asymmetric])
+    return likeliest_fits(
+        family.logarithmic,
+        x.values,
+        x.counts,
+        start,
+        family.guesses,
+        family.usual,
+        family.nudges if free[0] else family.nudges[:0],
+        free,
+        family.walls,
+        family.limits,
+    )
+
+
+def _compiled_then_arch(x: Samples, rows: Ints, method: Method, fits: Fits) -> None:
+    theta, cost, regular, converged = compiled_fits(x.only(rows), fits.start[rows], method)
+    sound = cost < np.inf
+    fits.theta[rows] = theta
+    fits.code[rows] = np.where(sound, np.where(regular, OK, RETRY), EWMA)
+    # Where a maximum was found and is itself absurd, another optimiser has nothing to add.
+    for row in rows[~sound & ~converged]:
         _try_arch(x, row, method, fits, ARCH)
 
 
 def _arch_then_compiled(x: Samples, rows: Ints, method: Method, fits: Fits) -> None:
     for row in rows:
         if not _try_arch(x, row, method, fits, OK):
-            theta, _, _ = _best_optimum(
-                x, np.array([row]), method, fits.start, method.family.guesses
-            )
-            _try_arch(x, row, method, fits, RETRY, theta[0])
-
-
-def _best_optimum(
-    x: Samples, rows: Ints, method: Method, start: Floats, guesses: Floats
-) -> tuple[Floats, Bools, Bools]:
-    """The likeliest sound optimum of each row, whether there is one, and whether any converged."""
-    family = method.family
-    free = np.array([method.mean != "zero", True, True, True, family.asymmetric])
-    thetas, costs, variances, converged = local_optima(
-        family.logarithmic,
-        x.values[rows],
-        x.counts[rows],
-        start[rows],
-        guesses,
-        free,
-        family.walls,
-        family.limits,
-    )
-    sound = converged & plausible(variances)
-    best = np.where(sound, costs, np.inf).argmin(axis=1)
-    return thetas[np.arange(len(rows)), best], sound.any(axis=1), converged.any(axis=1)
+            theta, cost, _, _ = compiled_fits(x.only(np.array([row])), fits.start[[row]], method)
+            if cost[0] < np.inf:
+                _try_arch(x, row, method, fits, RETRY, theta[0])
 
 
 def _try_arch(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from riskmon.arrays import Bools, Codes, Floats
 
 # How a forecast was fitted, from best to worst. The positions are stored: only ever append.
-#   retry: the first fit was refused, and one from other starting values was sound
+#   retry: no maximum was found at the first attempt, or it was absurd; the likeliest sound fit
+#          from any starting values is used
 #   arch:  the compiled optimiser found no sound fit, and the `arch` package did
 #   ewma:  no optimiser did, so the EWMA filter stands in
 FIT_NAMES: tuple[str, ...] = ("ok", "retry", "arch", "ewma")

@@ -9,15 +9,13 @@ from riskmon.arrays import Bools, Codes, Floats
 from riskmon.models.families import Family
 from riskmon.models.fitting import (
     EWMA,
-    MAX_SIGMA,
-    MIN_SIGMA,
     OK,
     Method,
     fit_windows,
     plausible,
     window_deviation,
 )
-from riskmon.models.kernels.likelihood import variance_paths
+from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, variance_paths
 from riskmon.models.spec import DAILY_DECAY, Mean, ModelSpec
 from riskmon.models.windows import Samples, Windows
 

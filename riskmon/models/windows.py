@@ -26,6 +26,9 @@ class Samples:
         columns = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
         return cls(source.take(firsts[:, None] + columns), counts)
 
+    def only(self, rows: Ints) -> "Samples":
+        return Samples(self.values[rows], self.counts[rows])
+
     @cached_property
     def moments(self) -> tuple[Floats, Floats, Floats]:
         """Mean, sample deviation and plain kurtosis, each (k,); a constant row has deviation 0."""

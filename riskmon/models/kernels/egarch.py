@@ -7,12 +7,8 @@ import math
 
 from riskmon.arrays import Floats
 from riskmon.models.kernels.compiler import kernel
-from riskmon.models.kernels.vectors import (
-    ZERO,
-    add_outer,
-    add_scaled,
-    store_derivatives,
-)
+from riskmon.models.kernels.quad import add_scaled, quad
+from riskmon.models.kernels.sums import add_day, no_days, store
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)
 _LOG_LIMIT = math.log(1e8)
@@ -56,28 +52,22 @@ def derivatives(
             u = (x[t] - mu) * work[1, t]
             work[2, t] = later
             later = (1 - u * u) / 2 + (beta - (alpha * abs(u) + gamma * u) / 2) * later
-    dl = (0.0, 1.0, 0.0, math.log(start), 0.0)
-    slope, mu_slope = ZERO, 0.0
-    half = (ZERO, ZERO, ZERO, ZERO, ZERO)
-    mu_mu = mu_alpha = mu_gamma = 0.0
+    sums, direct = no_days(), quad(0.0, 0.0, 0.0, 0.0)
+    d_mu, d = 0.0, quad(1.0, 0.0, math.log(start), 0.0)
     for t in range(len(x)):
         inverse = work[1, t]
         u = (x[t] - mu) * inverse
         sign = math.copysign(1.0, u)
         response = alpha * sign + gamma
-        slope = add_scaled(slope, (1 - u * u) / 2, dl)
-        mu_slope -= u * inverse
-        mu_mu += inverse * inverse / 2
-        weight, mixed = 0.25, ZERO
+        weight, with_mu, later = 0.25, 0.0, 0.0
         if exact:
             later = work[2, t]
-            weight = u * (u + later * response / 2) / 4
-            with_mu = (u + later * response / 2) * inverse
-            mixed = (with_mu, 0.0, -later * abs(u) / 2, later, -later * u / 2)
-            mu_alpha -= later * sign * inverse
-            mu_gamma -= later * inverse
-        half = add_outer(half, add_scaled(mixed, weight, dl), dl)
-        news = (-response * inverse, 1.0, abs(u) - _MEAN_SIZE, work[0, t], u)
-        dl = add_scaled(news, beta - response * u / 2, dl)
-    mu_half = (mu_mu, 0.0, mu_alpha, 0.0, mu_gamma)
-    store_derivatives(slope, mu_slope, half, mu_half, gradient, hessian)
+            pull = u + later * response / 2
+            weight, with_mu = u * pull / 4, pull * inverse
+        v = add_scaled(quad(0.0, -later * abs(u) / 2, later, -later * u / 2), weight, d)
+        sums = add_day(sums, (1 - u * u) / 2, d_mu, d, with_mu + weight * d_mu, v)
+        direct = add_scaled(direct, inverse, quad(-u, inverse, -later * sign, -later))
+        memory = beta - response * u / 2
+        d_mu = memory * d_mu - response * inverse
+        d = add_scaled(quad(1.0, abs(u) - _MEAN_SIZE, work[0, t], u), memory, d)
+    store(sums, direct, gradient, hessian)

@@ -9,12 +9,8 @@ import math
 
 from riskmon.arrays import Floats
 from riskmon.models.kernels.compiler import kernel
-from riskmon.models.kernels.vectors import (
-    ZERO,
-    add_outer,
-    add_scaled,
-    store_derivatives,
-)
+from riskmon.models.kernels.quad import add_scaled, quad
+from riskmon.models.kernels.sums import add_day, no_days, store
 
 _DAYS_A_LOGARITHM = 32  # the product of this many variances, each 1e-8 or more, cannot underflow
 
@@ -59,25 +55,19 @@ def derivatives(
             e, inverse = x[t] - mu, work[1, t]
             work[2, t] = later
             later = (1 - e * e * inverse) * inverse / 2 + beta * later
-    dh = (0.0, 1.0, start, start, start / 2)
-    slope, mu_slope = ZERO, 0.0
-    half = (ZERO, ZERO, ZERO, ZERO, ZERO)
-    mu_mu = mu_alpha = mu_gamma = 0.0
+    sums, direct = no_days(), quad(0.0, 0.0, 0.0, 0.0)
+    d_mu, d = 0.0, quad(1.0, start, start, start / 2)
     for t in range(len(x)):
         e, inverse = x[t] - mu, work[1, t]
-        fall, surprise = (e - abs(e)) / 2, e * e * inverse
-        slope = add_scaled(slope, (1 - surprise) * inverse / 2, dh)
-        mu_slope -= e * inverse
-        mu_mu += inverse / 2
+        falling = 0.5 - math.copysign(0.5, e)
+        fall, response, surprise = falling * e, alpha + gamma * falling, e * e * inverse
         weight, with_mu, later = inverse * inverse / 4, 0.0, 0.0
         if exact:
             weight, with_mu, later = weight * (2 * surprise - 1), e * inverse * inverse, work[2, t]
-            mu_mu += later * (alpha + gamma * (e < 0))
-            mu_alpha -= 2 * later * e
-            mu_gamma -= 2 * later * fall
-        # -0.0 is the one number whose addition the compiler may leave out.
-        half = add_outer(half, add_scaled((with_mu, -0.0, -0.0, later, -0.0), weight, dh), dh)
-        news = (-2 * (alpha * e + gamma * fall), 1.0, e * e, work[0, t], fall * fall)
-        dh = add_scaled(news, beta, dh)
-    mu_half = (mu_mu, 0.0, mu_alpha, 0.0, mu_gamma)
-    store_derivatives(slope, mu_slope, half, mu_half, gradient, hessian)
+        v = add_scaled(quad(0.0, 0.0, later, 0.0), weight, d)
+        sums = add_day(sums, (1 - surprise) * inverse / 2, d_mu, d, with_mu + weight * d_mu, v)
+        direct = add_scaled(direct, inverse, quad(-e, 1.0, 0.0, 0.0))
+        direct = add_scaled(direct, -2 * later, quad(0.0, -response, e, fall))
+        d_mu = beta * d_mu - 2 * response * e
+        d = add_scaled(quad(1.0, e * e, work[0, t], fall * fall), beta, d)
+    store(sums, direct, gradient, hessian)

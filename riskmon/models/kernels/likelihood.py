@@ -1,4 +1,7 @@
-"""Maximum likelihood for the GARCH family, and the variances that a set of parameters implies."""
+"""Maximum likelihood for the GARCH family, and the variances that a set of parameters implies.
+
+Row i of `x` (k, width) is a window of `counts[i]` days, in units of its own deviation.
+"""
 
 import math
 
@@ -7,13 +10,10 @@ import numpy as np
 from riskmon.arrays import Bools, Floats, Ints
 from riskmon.models.kernels import egarch, gjr
 from riskmon.models.kernels.compiler import kernel
-from riskmon.models.kernels.quadratic import SYSTEM_SHAPE, constrained_step
+from riskmon.models.kernels.descent import Problem, descend, new_scratch
 from riskmon.models.kernels.vectors import MU, SIZE
 
-_MAX_STEPS = 60
-_CONVERGED = 1e-4
-_NEAR = 2.0
-_WORK_ROWS = 3
+MIN_SIGMA, MAX_SIGMA = 0.02, 20.0  # tomorrow's sigma, as a multiple of the window's deviation
 
 
 @kernel
@@ -25,10 +25,14 @@ def variance_paths(
     Later columns hold 1. A path that explodes is infinite throughout.
     """
     paths = np.empty((len(counts), x.shape[1] + 1))
-    work = np.empty((_WORK_ROWS, x.shape[1] + 1))
+    work = np.empty((2, x.shape[1] + 1))
     for row in range(len(counts)):
         n = counts[row]
-        value = _cost(logarithmic, x[row, :n], thetas[row], starts[row], work)
+        window, theta = x[row, :n], thetas[row]
+        if logarithmic:
+            value = egarch.cost(window, theta, starts[row], work)
+        else:
+            value = gjr.cost(window, theta, starts[row], work)
         for t in range(paths.shape[1]):
             if t > n:
                 paths[row, t] = 1.0
@@ -54,125 +58,55 @@ def recursion_starts(x: Floats, counts: Ints) -> Floats:
 
 
 @kernel
-def local_optima(
+def likeliest_fits(
     logarithmic: bool,
     x: Floats,
     counts: Ints,
     starts: Floats,
     guesses: Floats,
+    usual: int,
+    nudges: Floats,
     free: Bools,
     walls: Floats,
     limits: Floats,
-) -> tuple[Floats, Floats, Floats, Bools]:
-    """Descend from each of g guesses, moving the `free` parameters within walls theta >= limits.
+) -> tuple[Floats, Floats, Bools, Bools]:
+    """The likeliest sound end of several descents.
 
-    Returns the parameters (k, g, 5) and, each (k, g), the cost, the next day's variance, and
-    whether the descent converged.
+    They start from the first `usual` guesses, from the others while no end is sound, and lastly
+    from a converged best fit with its mu shifted by each of `nudges`.
+
+    Sound means a sigma within the bounds and a likelihood no worse than a constant variance's.
+    Returns the parameters (k, 5) and, each (k,): the cost, infinite if nothing was sound; whether
+    the fit is a converged one from the usual guesses, with nothing likelier refused; and whether
+    any descent converged.
     """
-    shape = (len(counts), len(guesses))
-    thetas = np.empty((*shape, SIZE))
-    costs, variances, converged = np.empty(shape), np.empty(shape), np.empty(shape, np.bool_)
-    work = np.empty((_WORK_ROWS, x.shape[1] + 1))
-    for row in range(len(counts)):
-        n = counts[row]
-        for guess in range(len(guesses)):
-            theta = thetas[row, guess]
+    rows = len(counts)
+    thetas, costs = np.zeros((rows, SIZE)), np.empty(rows)
+    regular, any_converged = np.empty(rows, np.bool_), np.empty(rows, np.bool_)
+    scratch, theta = new_scratch(x.shape[1], len(walls)), np.empty(SIZE)
+    for row in range(rows):
+        problem = Problem(logarithmic, x[row, : counts[row]], starts[row], free, walls, limits)
+        best, best_cost, refused_cost = thetas[row], math.inf, math.inf
+        regular[row] = any_converged[row] = False
+        for attempt in range(len(guesses) + len(nudges)):
+            nudged = attempt >= len(guesses)
+            wanted = regular[row] if nudged else attempt < usual or best_cost == math.inf
+            if not wanted:
+                continue
             for i in range(SIZE):
-                theta[i] = guesses[guess, i]
-            costs[row, guess], last, converged[row, guess] = _descend(
-                logarithmic, x[row, :n], starts[row], theta, free, walls, limits, work
-            )
-            variances[row, guess] = math.exp(last) if logarithmic else last
-    return thetas, costs, variances, converged
-
-
-@kernel
-def _cost(logarithmic: bool, x: Floats, theta: Floats, start: float, work: Floats) -> float:
-    return egarch.cost(x, theta, start, work) if logarithmic else gjr.cost(x, theta, start, work)
-
-
-@kernel
-def _descend(
-    logarithmic: bool,
-    x: Floats,
-    start: float,
-    theta: Floats,
-    free: Bools,
-    walls: Floats,
-    limits: Floats,
-    work: Floats,
-) -> tuple[float, float, bool]:
-    gradient, step, trial = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
-    hessian, expected = np.empty((SIZE, SIZE)), np.empty((SIZE, SIZE))
-    model, system = np.empty((SIZE, SIZE)), np.empty(SYSTEM_SHAPE)
-    room, touching = np.empty(len(limits)), np.empty(len(limits), np.bool_)
-    value = _cost(logarithmic, x, theta, start, work)
-    last = work[0, len(x)]
-    if not value < math.inf:
-        return math.inf, 0.0, False
-    exact, hold_mu = value < -math.inf, False
-    for _ in range(_MAX_STEPS):
-        if logarithmic:
-            egarch.derivatives(x, theta, start, work, exact, gradient, hessian)
-        else:
-            gjr.derivatives(x, theta, start, work, exact, gradient, hessian)
-        for i in range(SIZE):
-            if not free[i] or (i == MU and hold_mu):
-                for j in range(SIZE):
-                    hessian[i, j] = hessian[j, i] = expected[i, j] = expected[j, i] = 0.0
-                gradient[i], hessian[i, i], expected[i, i] = 0.0, 1.0, 1.0
-        if not exact:
-            for i in range(SIZE):
-                for j in range(SIZE):
-                    expected[i, j] = hessian[i, j]
-                expected[i, i] = expected[i, i] * (1 + 1e-7) + 1e-9
-        for wall in range(len(limits)):
-            room[wall], touching[wall] = -limits[wall], False
-            for i in range(SIZE):
-                room[wall] += walls[wall, i] * theta[i]
-        if not constrained_step(expected, gradient, walls, room, touching, step, system):
-            return value, last, False
-        if exact:
-            for wall in range(len(limits)):
-                touching[wall] = touching[wall] and room[wall] < 1e-10
-                if touching[wall]:
-                    stiffness = 0.0
-                    for i in range(SIZE):
-                        stiffness += 100 * expected[i, i] * walls[wall, i] * walls[wall, i]
-                    for i in range(SIZE):
-                        for j in range(SIZE):
-                            hessian[i, j] += stiffness * walls[wall, i] * walls[wall, j]
-            for share in (0.0, 0.1, 0.3, 0.6, 0.85, 1.0):
+                theta[i] = best[i] if nudged else guesses[attempt, i]
+            if nudged:
+                theta[MU] += nudges[attempt - len(guesses)]
+            rival_cost = math.inf if nudged else best_cost
+            cost, last, converged = descend(problem, scratch, theta, best, rival_cost)
+            any_converged[row] |= converged
+            variance = math.exp(last) if logarithmic else last
+            if not (MIN_SIGMA**2 <= variance <= MAX_SIGMA**2 and cost <= counts[row] / 2 + 0.01):
+                refused_cost = min(refused_cost, cost)
+            elif cost < best_cost:
+                best_cost, regular[row] = cost, converged and (nudged or attempt < usual)
                 for i in range(SIZE):
-                    for j in range(SIZE):
-                        model[i, j] = (1 - share) * hessian[i, j] + share * expected[i, j]
-                if constrained_step(model, gradient, walls, room, touching, step, system):
-                    break
-        promise = 0.0
-        for i in range(SIZE):
-            promise -= gradient[i] * step[i]
-        if promise < _CONVERGED:
-            return value, last, True
-        length = 1.0
-        while True:
-            for i in range(SIZE):
-                trial[i] = theta[i] + length * step[i]
-            gain = value - _cost(logarithmic, x, trial, start, work)
-            if gain > 0.1 * length * promise and gain < math.inf:
-                break
-            length *= 0.3
-            if length * promise < _CONVERGED / 10:
-                gain = 0.0
-                break
-        if gain > 0:
-            for i in range(SIZE):
-                theta[i] = trial[i]
-            value, last = value - gain, work[0, len(x)]
-        elif hold_mu or not logarithmic:
-            return value, last, False
-        else:
-            _cost(logarithmic, x, theta, start, work)
-        if logarithmic and exact and length < 0.1 and gain < 1e-3:
-            hold_mu = True
-        exact = gain < _NEAR
-    return value, last, False
+                    best[i] = theta[i]
+        costs[row] = best_cost
+        regular[row] &= best_cost <= refused_cost
+    return thetas, costs, regular, any_converged

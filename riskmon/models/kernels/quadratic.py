@@ -1,14 +1,14 @@
 """The step of the optimiser: a small quadratic programme, solved exactly by an active set."""
 
 from riskmon.arrays import Bools, Floats
-from riskmon.models.kernels.compiler import kernel
+from riskmon.models.kernels.compiler import inlined
 from riskmon.models.kernels.vectors import SIZE
 
 SYSTEM_SHAPE = (2 * SIZE + 1, 2 * SIZE + 2)
 _MAX_CHANGES = 20
 
 
-@kernel
+@inlined
 def constrained_step(
     hessian: Floats,
     gradient: Floats,
@@ -55,7 +55,7 @@ def constrained_step(
     return True
 
 
-@kernel
+@inlined
 def _solve_on_walls(
     hessian: Floats, gradient: Floats, walls: Floats, room: Floats, touching: Bools, system: Floats
 ) -> int:
