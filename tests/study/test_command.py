@@ -59,7 +59,7 @@ def test_a_study_equals_a_pandas_rolling_quantile(rows, navs):
 
 
 def test_the_table_shows_every_model_and_leaves_no_file_behind(backtest, navs):
-    code, out, _ = backtest(navs, "--fund =A --window 100")
+    code, out, _ = backtest(navs, "--fund =A --min-history 295")
     assert code == 0
     assert "=A: 299 returns from 2020-01-02" in out
     assert out.count("vwhs_egarch") == 4  # two tables at two levels
@@ -168,11 +168,11 @@ def test_stated_units_are_believed(rows):
 
 
 @pytest.mark.parametrize(
-    ("start", "hits"), [("2005-01-01", [32, 22, 13]), ("2005-09-01", [21, 12, 4])]
+    ("span", "hits"), [("--end 2007-06-29", [32, 22, 13]), ("--start 2005-09-01", [21, 12, 4])]
 )
-def test_nguyen_and_dang_2007(rows, start, hits):
+def test_nguyen_and_dang_2007(rows, span, hits):
     flags = "--returns log --window 250 --model normal --level 0.95 --level 0.975 --level 0.99"
-    found = rows(real_file("data/papers/vnindex.csv"), f"{flags} --start {start} --end 2007-06-29")
+    found = rows(real_file("data/papers/vnindex.csv"), f"{flags} {span}")
     assert [row["exceedances"] for row in found] == hits
 
 
