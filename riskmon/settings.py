@@ -3,7 +3,7 @@
 import json
 import re
 from datetime import date
-from email.utils import parseaddr
+from email.utils import getaddresses, parseaddr
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -16,8 +16,8 @@ from riskmon.models.spec import ModelSpec, default_models
 
 
 def _one_address(text: str) -> str:
-    _, address = parseaddr(text)
-    if not text.isprintable() or not re.fullmatch(r"[!-?A-~]+@[A-Za-z0-9.-]+", address):
+    found = [address for _, address in getaddresses([text])]
+    if not text.isprintable() or not re.fullmatch(r"[!-?A-~]+@[A-Za-z0-9.-]+", " ".join(found)):
         raise ValueError(f"{text!r} is not one email address such as risk@example.com")
     return text
 

@@ -82,6 +82,7 @@ def _explain(problem: ErrorDetails, path: Path, text: str) -> str:
     name = ".".join(keys)
     if problem["type"] != "extra_forbidden":
         reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        reason = reason.replace("a valid tuple", "a list in square brackets")
         return f"{place}: {name}: {reason}." if name else f"{place}: {reason}."
     if "password" in keys[-1]:
         return f"{place}: secrets come from the environment; set RISKMON_SMTP_PASSWORD instead."

@@ -1,10 +1,11 @@
 import os
 
+import psycopg
 import pytest
 from hypothesis import settings
 
 from riskmon.store import embedded
-from tests.harness import Site, fresh_database
+from tests.harness import Site, drop_database, fresh_database
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -19,20 +20,28 @@ for name in [name for name in os.environ if name.startswith("RISKMON_")]:
 def server_url(tmp_path_factory):
     """One real PostgreSQL for the session."""
     home = tmp_path_factory.mktemp("server")
-    yield embedded.start(home)
+    url = embedded.start(home)
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("ALTER SYSTEM SET fsync = off")  # no test cuts the power
+        connection.execute("SELECT pg_reload_conf()")
+    yield url
     embedded.stop(home, delete=True)
 
 
 @pytest.fixture
 def new_site(server_url, tmp_path_factory):
     """Makes workspaces, each with an empty, migrated database of its own."""
+    sites = []
 
     def make(settings=None):
         site = Site(tmp_path_factory.mktemp("site"), fresh_database(server_url))
         site.configure() if settings is None else site.configure(settings)
+        sites.append(site)
         return site
 
-    return make
+    yield make
+    for site in sites:
+        drop_database(server_url, site.url)
 
 
 @pytest.fixture

@@ -67,6 +67,11 @@ def fresh_database(server_url, *, migrated=True):
     return _create_database(server_url, template).render_as_string(hide_password=False)
 
 
+def drop_database(server_url, url):
+    with psycopg.connect(server_url, autocommit=True) as connection:
+        connection.execute(f"DROP DATABASE IF EXISTS {make_url(url).database} WITH (FORCE)")
+
+
 def business_days(count, start="2020-01-01"):
     return np.busday_offset(start, np.arange(count), roll="forward").tolist()
 

@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 
 
 def pull_sources(run: RunContext) -> None:
+    if "sources" not in run.settings.model_fields_set:
+        # A folder that somebody named and that is missing may be a lost mount; this one is ours.
+        (run.workspace.home / "inbox").mkdir(parents=True, exist_ok=True)
     for source in run.settings.sources:
         _pull_source(run, source)
     labels = {source.label for source in run.settings.sources}

@@ -1,0 +1,75 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "riskmon"
+BASICS = {"arrays", "atomic", "errors", "logs", "progress", "resources", "text", "version", "cron"}
+PURE = {"models", "backtests", "feeds"}
+BELOW_DAILY = PURE | {"settings", "workspace", "alerts", "reports", "store"}
+MAY_IMPORT = {
+    **{name: set() for name in BASICS | PURE},
+    "settings": {"models", "feeds"},
+    "workspace": {"settings"},
+    "study": PURE,
+    "alerts": PURE | {"settings", "workspace"},
+    "reports": PURE | {"settings", "workspace", "alerts"},
+    "store": BELOW_DAILY,
+    "daily": BELOW_DAILY,
+    "scheduler": BELOW_DAILY | {"daily"},
+    "cli": BELOW_DAILY | {"daily", "scheduler", "study"},
+    "__init__": {"study", "models"},
+    "__main__": {"cli"},
+}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def modules():
+    for path in sorted(PACKAGE.rglob("*.py")):
+        yield path.relative_to(PACKAGE).parts[0].removesuffix(".py"), path
+
+
+def test_imports_point_one_way():
+    wrong = [
+        f"{path.relative_to(PACKAGE)} imports {name}"
+        for part, path in modules()
+        for name in imports_of(path)
+        if name.startswith("riskmon.")
+        and name.split(".")[1] not in {part, *BASICS, *MAY_IMPORT[part]}
+    ]
+    assert wrong == []
+
+
+@pytest.mark.parametrize("part", ["models", "backtests"])
+def test_the_mathematics_has_no_database_clock_or_log(part):
+    used = {
+        name.split(".")[0] for own, path in modules() if own == part for name in imports_of(path)
+    }
+    assert "numpy" in used
+    assert not used & {"sqlalchemy", "psycopg", "logging", "time", "datetime"}
+
+
+def test_all_sql_lives_in_the_store():
+    doors = {f"riskmon.store.database.{name}" for name in ("execute", "rows", "scalar", "driver")}
+    users = {
+        part for part, path in modules() if set(imports_of(path)) & {*doors, "sqlalchemy.text"}
+    }
+    assert users == {"store"}
+
+
+def test_help_imports_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "riskmon", "--help"]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "sqlalchemy"}
