@@ -26,6 +26,7 @@ from riskmon.text import spreadsheet_safe
 HTML_BYTES = 80_000
 # For each section: how many items are told in full, and how many get a row of a table.
 _ALLOWANCES = ((12, 30), (8, 20), (5, 12), (3, 6), (1, 3), (0, 0))
+_MOST_CHALLENGERS = 20
 _TABLES = ("exceedances", "challengers")
 _CHARTED = (Topic.FAILING, Topic.OVERSHOOTINGS)
 
@@ -89,6 +90,7 @@ class Writer:
         self, key: str, items: list[Item], full: int, brief: int, charted: dict[str, Track]
     ) -> Section:
         full = 0 if key in _TABLES else full
+        brief = min(brief, _MOST_CHALLENGERS) if key == "challengers" else brief
         cards: dict[str | None, Card] = {}
         for item in items[:full]:
             card = cards.setdefault(item.fund, Card(*self._names(item)))
@@ -131,7 +133,7 @@ class Writer:
         if item.topic is Topic.CHALLENGER and isinstance(about, Alert):
             return row | _challenger_row(about, self.standing(about))
         identity = about.id if isinstance(about, Alert) else None
-        return row | {"title": item.topic.title, "sentence": _dated(about), "id": identity}
+        return row | {"title": item.title, "sentence": _dated(about), "id": identity}
 
 
 def _exceedance_row(notice: Notice) -> dict[str, Any]:
@@ -147,6 +149,8 @@ def _exceedance_row(notice: Notice) -> dict[str, Any]:
 
 def _challenger_row(alert: Alert, now: Backtest | None) -> dict[str, Any]:
     facts, level = vars(now) if now else alert.facts, alert.level or 0.0
+    failing = alert.kind == "backtest" and alert.state == "open"
+    causes = sentences.causes(facts, level) if failing else []
     return {
         "model": one_line(alert.model or "", 40),
         "level": level_name(level),
@@ -154,7 +158,7 @@ def _challenger_row(alert: Alert, now: Backtest | None) -> dict[str, Any]:
         "count": facts["exceedances"],
         "days": facts["n"],
         "expected": expected(facts["n"], level),
-        "bunched": sentences.causes(facts, level) == [sentences.BUNCHED],
+        "bunched": sentences.BUNCHED in causes and sentences.TOO_MANY not in causes,
         "p": probability(sentences.telling_test(facts, level)[1]),
         "id": alert.id,
     }
@@ -189,5 +193,5 @@ def _spreadsheet(items: Sequence[Item]) -> bytes:
             noted = item.topic is Topic.EXCEEDANCE
             cells = [about.facts.get("model"), about.facts.get("level"), about.date, None]
             cells += [_dated(about), note_command(item.fund or "", about.date) if noted else ""]
-        writer.writerow(map(spreadsheet_safe, [item.topic.title, item.reason, item.fund, *cells]))
+        writer.writerow(map(spreadsheet_safe, [item.cause.title, item.reason, item.fund, *cells]))
     return file.getvalue().encode("utf-8-sig")

@@ -8,7 +8,7 @@ from riskmon.reports import sentences
 from riskmon.reports.figures import expected, level_name, listed, one_line
 from riskmon.reports.items import Item
 from riskmon.reports.records import Backtest, Evidence, Track
-from riskmon.reports.topics import Topic, ack_command, remedies, trouble
+from riskmon.reports.topics import ack_command, remedies
 from riskmon.settings import Settings
 
 _MOST_DATES = 15
@@ -17,20 +17,6 @@ _CAUSES = {
     sentences.BUNCHED: "in bunches",
     sentences.SPACED: "at too even intervals",
 }
-_ENDINGS = {
-    Topic.BOARD: "The breach that was due to go to the board has ended",
-    Topic.BREACH: "Back within the VaR limit",
-    Topic.NEAR_LIMIT: "Back below the warning level",
-    Topic.FAILING: "Official model passes again",
-    Topic.CAUTIOUS: "Official model no longer too cautious",
-    Topic.OVERSHOOTINGS: "Overshootings back within the allowed number",
-    Topic.FEED: "Feed problem over",
-    Topic.JUMP: "NAV jump settled",
-    Topic.STALE: "NAV no longer overdue",
-    Topic.NO_BENCHMARK: "Benchmark has a VaR again",
-    Topic.SHORT_HISTORY: "History now long enough",
-    Topic.FALLBACK: "Official model fitted normally again",
-}
 
 
 @dataclass(frozen=True)
@@ -38,7 +24,6 @@ class Entry:
     tone: str
     title: str
     sentence: str
-    tag: str = ""  # New, Reminder or Reopened
     details: tuple[tuple[str, str], ...] = ()
     advice: str = ""
     remedies: tuple[str, ...] = ()
@@ -55,7 +40,7 @@ def entry_of(item: Item, evidence: Evidence, settings: Settings) -> Entry:
         return Entry(topic.tone, topic.title, sentences.describe_notice(alert), advice=topic.advice)
     entry = Entry(
         topic.tone,
-        topic.title,
+        item.title,
         sentences.describe(alert),
         alert_id=alert.id,
         opened_on=str(alert.opened_on),
@@ -71,7 +56,6 @@ def entry_of(item: Item, evidence: Evidence, settings: Settings) -> Entry:
         entry = replace(entry, details=(*entry.details, ("Acknowledged", seen)))
     return replace(
         entry,
-        tag=item.reason.capitalize(),
         advice=topic.advice,
         remedies=() if alert.resolved_on else tuple(remedies(alert)),
         acknowledge="" if alert.acknowledged_by else ack_command(alert),
@@ -96,6 +80,8 @@ def _current(entry: Entry, alert: Alert, evidence: Evidence, settings: Settings)
 
 def _limit(entry: Entry, alert: Alert, now: dict[str, Any]) -> Entry:
     sentence = f"On {now['as_of']} the {sentences.limit_clause(now)}."
+    if alert.rule == "warning" and now["use"] > 1:
+        sentence = f"It came close on {alert.opened_on}, and has since gone over."
     if alert.rule == "board":
         sentence += (
             f" The breach began on {alert.facts['since']}, "
@@ -129,7 +115,7 @@ def _backtest(
         )
     if failing:
         causes = [_CAUSES[c] for c in sentences.causes(facts, now.level) if c in _CAUSES]
-        title = f"Official {level_name(now.level)} VaR fails: exceeded {' and '.join(causes)}"
+        title += f" ({level_name(now.level)} VaR exceeded {' and '.join(causes)})"
     if window.exceeded.any():
         details.append(("Exceeded on", _dates(window[window.exceeded])))
     if len(settings.models) > 1:
@@ -161,7 +147,6 @@ def _ended(entry: Entry, alert: Alert, reason: Reason, evidence: Evidence) -> En
     if reason == Reason.WITHDRAWN:
         return replace(
             entry,
-            title=f"Withdrawn: {trouble(alert).title}",
             sentence="After a corrected NAV or changed settings, this alert no longer stands. "
             f"It said: {entry.sentence}",
         )
@@ -172,4 +157,4 @@ def _ended(entry: Entry, alert: Alert, reason: Reason, evidence: Evidence) -> En
         sentence += f"Now: {_count(evidence.backtest, evidence.track)}."
     else:
         sentence += f"When it opened: {entry.sentence}"
-    return replace(entry, title=_ENDINGS[trouble(alert)], sentence=sentence)
+    return replace(entry, sentence=sentence)

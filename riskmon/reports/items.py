@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from riskmon.alerts.records import Alert, News, Notice, Reason
-from riskmon.reports.topics import Topic, alert_topic, notice_topic
+from riskmon.reports.topics import ENDINGS, Topic, alert_topic, notice_topic, trouble
 from riskmon.settings import Settings
 
 # The funds that a reader follows; None for all of them, and what concerns no fund.
@@ -21,6 +21,19 @@ class Item:
     @property
     def fund(self) -> str | None:
         return self.about.fund
+
+    @property
+    def cause(self) -> Topic:
+        """Its topic, or for an alert that has ended, what was wrong."""
+        return trouble(self.about) if isinstance(self.about, Alert) else self.topic
+
+    @property
+    def title(self) -> str:
+        if self.topic is Topic.RESOLVED:
+            return ENDINGS[self.cause]
+        if self.topic is Topic.CHALLENGER or self.reason == Reason.NEW:
+            return self.topic.title
+        return f"{self.reason.capitalize()}: {self.cause.title}"
 
     @property
     def reminder(self) -> bool:
@@ -39,16 +52,17 @@ def items_of(news: News) -> list[Item]:
     return sorted(items, key=_order)
 
 
-def _order(item: Item) -> tuple[int, bool, float, str, float]:
+def _order(item: Item) -> tuple[int, int, bool, str, float, str, float]:
     facts, size = item.about.facts, 0.0
     if item.topic is Topic.EXCEEDANCE:
         size = -facts["realized_return"]
     elif item.topic.section == "limits":
         size = facts["use"]
     elif item.topic is Topic.CHALLENGER and isinstance(item.about, Alert):
-        size = item.about.state == "open"
+        size = (item.about.state == "open") * (1 + (item.about.kind == "backtest"))
     level = item.about.level if isinstance(item.about, Alert) else None
-    return item.topic.rank, item.reminder, -size, item.fund or "", -(level or 0)
+    group = item.topic.rank, item.cause.rank, item.reminder, item.title
+    return *group, -size, item.fund or "", -(level or 0)
 
 
 def audiences(settings: Settings) -> list[Audience]:

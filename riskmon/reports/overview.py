@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
+from statistics import mode
 from typing import Any
 
 from markupsafe import Markup
@@ -14,7 +15,7 @@ from riskmon.reports.files import FUND_FOLDER, page_name
 from riskmon.reports.limits import limit_position
 from riskmon.reports.records import Forecast, Fund, Verdicts
 from riskmon.reports.sentences import describe
-from riskmon.reports.topics import Topic, trouble
+from riskmon.reports.topics import Topic, standing_out, trouble
 from riskmon.settings import Settings
 
 SYMBOLS = {"fail": "✗", "pass": "✓", "conservative": "▽", "insufficient": "…"}
@@ -49,7 +50,9 @@ def overview_context(
     challengers = [m for m in settings.models if m in judged and m != settings.official]
     models = [settings.official, *challengers]
     by_code = {fund.code: forecasts[fund.id] for fund in funds if fund.id in forecasts}
-    alerts = sorted(alerts, key=lambda a: (trouble(a).rank, a.acknowledged_by is not None))
+    alerts = sorted(
+        standing_out(alerts), key=lambda a: (trouble(a).rank, a.acknowledged_by is not None)
+    )
     worst = {alert.fund: trouble(alert).rank for alert in reversed(alerts)}
 
     rows = {}
@@ -75,6 +78,7 @@ def overview_context(
         "models": models,
         "symbols": SYMBOLS,
         "level": headline_level(settings),
+        "usual_nav": mode(fund.last_nav for fund in funds) if funds else None,
         "has_limits": any(row.use is not None for row in rows.values()),
         "tally": Counter(tag for row in rows.values() for tag in row.tags),
         "attention": [

@@ -18,7 +18,7 @@ from riskmon.resources import bundled
 from riskmon.text import counted, printable
 
 _log = logging.getLogger(__name__)
-_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")
+_HYPHENED = re.compile(r"\b[A-Z0-9]{1,10}(-[A-Z0-9]{1,10}){1,2}\b")
 _QUOTED = re.compile(r"`([a-z_]+)`")
 
 
@@ -87,9 +87,9 @@ def _environment(folders: list[Path]) -> Environment:
 
 
 def _prose(text: str) -> Markup:
-    """Escaped text in which no date is split over two lines."""
-    dated = _DATE.sub(r'<span class="whole">\g<0></span>', str(escape(text)))
-    return Markup(_QUOTED.sub(r"<code>\1</code>", dated))
+    """Escaped text in which no date or short fund code breaks at its hyphen."""
+    marked = _HYPHENED.sub(r'<span class="whole">\g<0></span>', str(escape(text)))
+    return Markup(_QUOTED.sub(r"<code>\1</code>", marked))
 
 
 def _fill(text: str, first: str = "", later: str | None = None) -> str:

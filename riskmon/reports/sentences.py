@@ -102,8 +102,11 @@ def _limit(alert: Alert) -> str:
     facts = alert.facts
     regime = REGIMES.get(facts["regime"], facts["regime"])
     if alert.rule == "history":
+        cause = (
+            "model's window is" if facts["window"] == facts["returns"] else "fund has a history of"
+        )
         return (
-            f"The official model sees {counted(facts['returns'], 'day')} of history, "
+            f"The {cause} {counted(facts['returns'], 'day')}, "
             f"where {regime} requires {facts['required']:,}."
         )
     if alert.rule == "benchmark":

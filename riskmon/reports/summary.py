@@ -9,7 +9,7 @@ from itertools import groupby
 from riskmon.alerts.records import Alert
 from riskmon.reports.figures import listed, one_line
 from riskmon.reports.items import Item, funds_of
-from riskmon.reports.topics import Topic, trouble
+from riskmon.reports.topics import Topic, standing_out, trouble
 from riskmon.text import counted
 
 _SUBJECT_LENGTH = 110
@@ -35,14 +35,14 @@ class Summary:
 def summarize(as_of: date, items: Sequence[Item], open_alerts: Sequence[Alert]) -> Summary:
     """`items` come worst first; `open_alerts` are the reader's, without the challengers'."""
     told = {item.about.id for item in items if isinstance(item.about, Alert)}
-    others = [alert for alert in open_alerts if alert.id not in told]
-    groups = [[*group] for _, group in groupby(items, lambda i: (i.topic, i.reminder))]
+    others = [alert for alert in standing_out(open_alerts) if alert.id not in told]
+    groups = [[*group] for _, group in groupby(items, lambda item: item.title)]
     tone, headline = _verdict(items, others)
     return Summary(
         f"riskmon {as_of}: {_worst_news(groups, others)}",
         tone,
         headline,
-        [Line(group[0].topic.tone, _title(group), _who(group)) for group in groups],
+        [Line(group[0].topic.tone, group[0].title, _who(group)) for group in groups],
         _still_open(others),
     )
 
@@ -56,13 +56,13 @@ def _verdict(items: Sequence[Item], others: Sequence[Alert]) -> tuple[str, str]:
         serious = [item for item in items if item.topic.tone == tone]
         funds = funds_of(serious)
         who = one_line(funds[0], _NAME_LENGTH) if len(funds) == 1 else f"{len(funds):,} funds"
-        waiting = all(item.reminder for item in serious)
+        waiting = all(item.reminder for item in items if item.topic.tone in (tone, "warning"))
         return tone, f"{'Still unacknowledged' if waiting else 'Action needed'}: {who}"
-    return tone, {
-        "warning": "Please review",
-        "good": "Nothing new to act on",
-        "info": "Challengers only: nothing new to act on",
-    }[tone]
+    if tone == "warning":
+        return tone, "Please review"
+    if tone == "info":
+        return tone, "Challengers only: nothing new to act on"
+    return "info" if others else tone, "Nothing new to act on"
 
 
 def _open_count(alerts: Sequence[Alert]) -> str:
@@ -72,12 +72,12 @@ def _open_count(alerts: Sequence[Alert]) -> str:
 def _worst_news(groups: Sequence[Sequence[Item]], others: Sequence[Alert]) -> str:
     if not groups:
         return f"nothing new, {_open_count(others)}" if others else "all clear"
-    worst = groups[0][0]
-    if worst.topic is Topic.CHALLENGER:
+    if groups[0][0].topic is Topic.CHALLENGER:
         return f"challengers only, {_changes(groups[0])}"
-    # A reminder must not push the day's real news out of the subject.
-    fresh = [g for g in groups[1:] if not g[0].reminder and g[0].topic is not Topic.CHALLENGER]
-    phrases = [_phrase(group) for group in (groups[0], *fresh[:1])]
+    # A phone shows few words, and a reminder must not push the day's real news out of them.
+    worst, *rest = sorted(groups, key=lambda g: (g[0].topic.tone != "serious", g[0].reminder))
+    fresh = [g for g in rest if not g[0].reminder and g[0].topic is not Topic.CHALLENGER]
+    phrases = [_phrase(group) for group in (worst, *fresh[:1])]
     both = "; ".join(phrases)
     return both if len(both) <= _SUBJECT_LENGTH else phrases[0]
 
@@ -85,11 +85,7 @@ def _worst_news(groups: Sequence[Sequence[Item]], others: Sequence[Alert]) -> st
 def _phrase(group: Sequence[Item]) -> str:
     names = [one_line(fund, _NAME_LENGTH) for fund in funds_of(group)]
     who = ", ".join(names) if len(names) <= 2 else f"{len(names):,} funds"
-    return f"{_title(group)} ({who})" if who else _title(group)
-
-
-def _title(group: Sequence[Item]) -> str:
-    return f"{'Reminder: ' if group[0].reminder else ''}{group[0].topic.title}"
+    return f"{group[0].title} ({who})" if who else group[0].title
 
 
 def _who(group: Sequence[Item]) -> str:

@@ -1,5 +1,6 @@
 """What a piece of news is about: its rank, its name, and what the reader should do."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 
@@ -45,7 +46,7 @@ class Topic(_Topic, Enum):
     FAILING = (
         "models",
         "serious",
-        "Official model fails its backtest",
+        "Official model fails",
         "Ask the risk team to review the model before you rely on this VaR.",
     )
     OVERSHOOTINGS = (
@@ -91,7 +92,7 @@ class Topic(_Topic, Enum):
         "data",
         "warning",
         "History too short for the rule",
-        "Load older NAVs if there are any, and give the model a `window` at least that long.",
+        "Have the official model's `window` set at least that long, and enough NAVs loaded.",
     )
     FALLBACK = (
         "data",
@@ -116,6 +117,20 @@ class Topic(_Topic, Enum):
 
 
 _RANKS = {topic.name: rank for rank, topic in enumerate(Topic)}
+ENDINGS = {
+    Topic.BOARD: "Breach reportable to the board ended",
+    Topic.BREACH: "Back within the VaR limit",
+    Topic.NEAR_LIMIT: "Back below the warning level",
+    Topic.FAILING: "Official model passes again",
+    Topic.CAUTIOUS: "Official model no longer too cautious",
+    Topic.OVERSHOOTINGS: "Overshootings back within the allowed number",
+    Topic.FEED: "Feed problem over",
+    Topic.JUMP: "NAV jump settled",
+    Topic.STALE: "NAV no longer overdue",
+    Topic.NO_BENCHMARK: "Benchmark has a VaR again",
+    Topic.SHORT_HISTORY: "History now long enough",
+    Topic.FALLBACK: "Official model fitted normally again",
+}
 _BY_KIND = {
     "backtest": Topic.FAILING,
     "conservative": Topic.CAUTIOUS,
@@ -143,6 +158,12 @@ def trouble(alert: Alert) -> Topic:
     if alert.severity == Severity.INFO:
         return Topic.CHALLENGER
     return _BY_LIMIT_RULE[alert.rule] if alert.kind == "limit" else _BY_KIND[alert.kind]
+
+
+def standing_out(open_alerts: Sequence[Alert]) -> list[Alert]:
+    """Without the warning that a fund is close to a limit which it has since gone over."""
+    over = {alert.fund for alert in open_alerts if trouble(alert) is Topic.BREACH}
+    return [a for a in open_alerts if not (a.fund in over and trouble(a) is Topic.NEAR_LIMIT)]
 
 
 def alert_topic(alert: Alert, reason: Reason) -> Topic:

@@ -63,10 +63,11 @@ def open_alerts(connection: Connection, until: date) -> list[Alert]:
 
 
 def fund_alerts(connection: Connection, asset_id: int, until: date) -> list[Alert]:
-    """Newest first. A challenger's only while it is open, or if somebody wrote about it."""
+    """Newest first: the open, the reviewed and, challengers apart, those of the last two years."""
     sql = f"""
         {_ALERTS} AND asset_id = :asset
-          AND (severity <> 'info' OR {_OPEN} OR EXISTS (SELECT FROM review WHERE alert_id = l.id))
+          AND ({_OPEN} OR EXISTS (SELECT FROM review WHERE alert_id = l.id)
+               OR severity <> 'info' AND resolved_on > CAST(:until AS date) - 730)
         ORDER BY opened_on DESC, id"""
     return [alert_from(row) for row in rows(connection, sql, asset=asset_id, until=until)]
 

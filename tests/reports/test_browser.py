@@ -1,0 +1,75 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.reports.scenes import HOSTILE, NINE, SETTINGS, history, html_of
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OVERFLOW = "document.documentElement.scrollWidth - innerWidth"
+CODE = HOSTILE[1]
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
+
+
+@pytest.fixture
+def tab():
+    """A phone-sized tab without a network. An error, a dialog or a request fails the test."""
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        tab = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
+        tab.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        tab.on("pageerror", lambda error: faults.append(error))
+        tab.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        tab.on("request", lambda r: r.url.startswith("file:") or faults.append(r.url))
+        yield tab
+        browser.close()
+    assert faults == []
+
+
+def shown(tab):
+    return tab.locator("#grid tbody:visible th > :first-child").all_inner_texts()
+
+
+def test_filter_the_grid_and_follow_a_link(new_site, tab):
+    site = new_site(SETTINGS + '[funds.F7]\nname = "กองทุนเปิด"\n')
+    young = [row for number in range(110) for row in history(f"F{number}")[-3:]]
+    site.ingest(history(CODE, NINE) + history("GOOD") + young)
+    site.run()
+
+    tab.goto((site.home / "reports/index.html").as_uri())
+    assert tab.evaluate(OVERFLOW) == 0
+    assert len(shown(tab)) == 100
+    tab.emulate_media(media="print")
+    assert len(shown(tab)) == 112
+    tab.emulate_media(media="screen")
+    tab.get_by_role("button", name="Show all").click()
+    assert len(shown(tab)) == 112
+
+    for words, funds in (("good", ["GOOD"]), ("ทุน", ["F7"]), ("no such", [])):
+        tab.get_by_label("Fund code or name").fill(words)
+        assert shown(tab) == funds
+    tab.get_by_label("Fund code or name").fill("")
+    tab.get_by_label("Which funds").select_option(label="Official model fails")
+    assert shown(tab) == [CODE]
+
+    tab.locator("#grid").get_by_role("link", name=CODE).click()
+    assert tab.locator("h1").inner_text() == CODE
+    assert tab.locator("circle:visible").count() == 9
+    assert tab.evaluate(OVERFLOW) == 0
+    tab.get_by_role("link", name="All funds").click()
+    assert tab.locator("h1").inner_text() == "Value at Risk overview"
+
+
+def test_the_digest_fits_a_phone(new_site, tab):
+    site = new_site(SETTINGS + "[models.lognormal]\nwindow = 40\n")
+    rows = history("AVERYLONGFUNDCODEWITHOUTANYPLACETOBREAKATALL" * 2, [*NINE, 289])
+    site.ingest(rows[:-1])
+    site.run()
+    site.ingest(rows)
+    site.run()
+    assert len(site.messages()) == 2
+    for message in site.messages():
+        tab.set_content(html_of(message).replace('src="cid:', 'data-src="'))
+        assert tab.evaluate(OVERFLOW) == 0

@@ -1,0 +1,186 @@
+import subprocess
+import sys
+
+import pytest
+
+from riskmon.daily.publish import publish
+from riskmon.reports.files import page_name
+from riskmon.store.database import connect
+from tests.harness import navs_from, noise, write_csv
+from tests.reports.scenes import DAYS, HOSTILE, NINE, SETTINGS, Page, history, loss_dates
+
+
+@pytest.fixture
+def site(new_site):
+    site = new_site(SETTINGS + '[funds.BAD]\nregime = "ucits"\nbenchmark = "ALL-WELL"\n')
+    site.ingest(history("BAD", NINE) + history("ALL-WELL") + history("YOUNG")[-20:])
+    site.run()
+    return site
+
+
+def overview(site):
+    return Page.at(site.home / "reports/index.html")
+
+
+def fund_page(site, code):
+    return Page.at(site.home / "reports/funds" / page_name(code))
+
+
+def test_a_run_writes_the_pages_of_its_digest_and_links_to_no_others(site):
+    assert [path.name for path in (site.home / "reports/funds").iterdir()] == ["BAD.html"]
+    page = overview(site)
+    assert set(page.values("href")) == {"data:,", "funds/BAD.html"}
+    assert "riskmon report --fund CODE" in page.text
+
+    assert site.cli("report").out.strip() == str(site.home / "reports/index.html")
+    links = {link for link in overview(site).values("href") if link.startswith("funds/")}
+    assert links == {"funds/BAD.html", "funds/ALL-WELL.html", "funds/YOUNG.html"}
+    assert all((site.home / "reports" / link).exists() for link in links)
+
+
+def test_the_overview_puts_trouble_first_and_agrees_with_the_views(site):
+    page = overview(site)
+    assert page.text.index("Official model fails.") < page.text.index("Verdicts by fund")
+    assert [row[0] for row in page.rows] == ["Fund", "BAD", "ALL-WELL", "YOUNG"]
+    assert page.row("YOUNG")[-1] == "warming up"
+    for fund in ("BAD", "ALL-WELL"):
+        query = "SELECT * FROM v_backtest_latest WHERE fund = %s AND span = 'rolling'"
+        stored = {row["model"]: row for row in site.sql(query, fund)}
+        assert page.row(fund)[-3:] == [
+            f"{'✗' if stored[model]['verdict'] == 'fail' else '✓'} {stored[model]['exceedances']}"
+            for model in ("normal", "hs", "wide")
+        ]
+    assert page.row("BAD")[-3] == "✗ 9"
+
+
+def test_a_funds_page_shows_the_stored_figures(site):
+    alert_id = site.value(
+        "SELECT max(id) FROM v_alert WHERE model = 'normal' AND kind = 'backtest'"
+    )
+    site.cli("alerts", "ack", alert_id, "--by", "ann", "--note", "Model under review")
+    site.cli("report", "--fund", "BAD")
+    page = fund_page(site, "BAD")
+    query = "SELECT * FROM v_forecast WHERE model = 'normal' AND as_of = %s AND fund = %s"
+    (own,), (benchmark,) = (site.sql(query, DAYS[-1], fund) for fund in ("BAD", "ALL-WELL"))
+    assert f"{own['var']:.2%}next-day 99% VaR; ES {own['es']:.2%}" in page.text
+    assert f"is {own['var'] / (2 * benchmark['var']):.0%} of the UCITS limit" in page.text
+    assert "Acknowledged: Model under review ann" in page.text
+    assert page.count("circle") == 9
+    assert all(page.row(day)[1] == "-5.00%" for day in loss_dates(NINE))
+    ranks = {row[1].split()[0]: (row[0], row[9]) for row in page.rows if len(row) == 12}
+    for row in site.sql("SELECT * FROM v_model_rank WHERE fund = 'BAD'"):
+        assert ranks[row["model"]] == (str(row["rank"]), f"{1e4 * row['pinball']:.3f}")
+    assert page.row("Kupiec, exact")[1] == "10.229"
+    assert "Model confidence set" in page.text
+    assert page.row("Worst")[1] == "-5.00%"
+
+
+def test_a_young_fund_is_warming_up(site):
+    site.cli("report", "--fund", "YOUNG")
+    assert "It has 19 returns, and the official model needs 40." in fund_page(site, "YOUNG").text
+
+
+def test_as_of_shows_the_state_on_that_date(site):
+    first = site.value(
+        "SELECT min(opened_on) FROM v_alert WHERE model = 'normal' AND kind = 'backtest'"
+    )
+    before = DAYS[DAYS.index(first) - 1]
+    for day, failing in ((before, False), (first, True)):
+        site.cli("report", "--as-of", day, "--fund", "BAD")
+        count = sum(loss <= str(day) for loss in loss_dates(NINE))
+        assert overview(site).row("BAD")[-3].endswith(f" {count}")
+        assert fund_page(site, "BAD").count("circle") == count
+        for page in (overview(site), fund_page(site, "BAD")):
+            assert ("Official model fails." in page.text) == failing
+
+    site.cli("report", "--fund", "YOUNG")
+    assert overview(site).row(f"BADpage of {first}")
+
+
+def test_an_undetailed_page_gives_the_command_and_needs_no_heavy_library(site):
+    program = f"""
+import datetime, pathlib, sys
+from riskmon.daily import compose, publish
+from riskmon.store.database import connect
+from riskmon.workspace import open_workspace
+workspace = open_workspace(pathlib.Path({str(site.home)!r}))
+with connect(workspace) as connection:
+    publish.publish(connection, workspace, {DAYS[-1]!r}, ["BAD"], detailed=False)
+print(*sorted({{"pandas", "arch", "scipy.stats", "matplotlib"}} & set(sys.modules)))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=site.environment, capture_output=True
+    )
+    assert (done.returncode, done.stdout.strip()) == (0, b""), done.stderr
+    text = fund_page(site, "BAD").text
+    assert "riskmon report --fund BAD" in text
+    assert "Kupiec, exact" not in text
+
+
+def test_one_page_that_fails_does_not_stop_the_others(site):
+    (site.home / "reports/funds/ALL-WELL.html").mkdir()
+    assert "without a new page for 'ALL-WELL'" in site.cli("report", expect=1).err
+    links = overview(site).values("href")
+    assert "funds/YOUNG.html" in links
+    assert "funds/ALL-WELL.html" not in links
+    assert not list(site.home.glob("reports/**/*.tmp"))
+
+
+def test_wrong_usage_is_explained(site):
+    assert "Did you mean 'BAD'?" in site.cli("report", "--fund", "BADD", expect=2).err
+    early = site.cli("report", "--fund", "YOUNG", "--as-of", DAYS[5], expect=2)
+    assert f"no NAV up to {DAYS[5]}" in early.err
+
+
+def test_an_empty_database_has_a_report(new_site):
+    site = new_site()
+    site.cli("report")
+    assert "There are no NAVs up to this date" in overview(site).text
+
+
+def test_holdings_fits_and_data_issues_are_shown(new_site):
+    site = new_site(
+        "sources = []\nlevels = [0.99]\n[models.varcov]\nwindow = 40\n[models.garch]\nwindow = 60\n"
+    )
+    site.ingest([*navs_from(noise(80), "A"), ("A", DAYS[81], 0)])
+    prices = navs_from(noise(80, 1), "<b>X") + navs_from(noise(80, 2), "Y")
+    site.cli("prices", write_csv(site.home / "p.csv", prices, ("security", "date", "price")))
+    weights = [(DAYS[0], "<b>X", 0.7), (DAYS[0], "Y", 0.3)]
+    holdings = write_csv(site.home / "h.csv", weights, ("date", "security", "weight"))
+    site.cli("holdings", holdings, "--fund", "A")
+    site.run(DAYS[81])
+    site.cli("report")
+    page = fund_page(site, "A")
+    stored = site.sql("SELECT * FROM v_holding_var WHERE as_of = %s", DAYS[80])
+    assert len(stored) == 2
+    for row in stored:
+        figures = (row[name] for name in ("weight", "standalone_var", "component_var"))
+        assert page.row(row["security"])[1:4] == [f"{figure:.2%}" for figure in figures]
+    assert "GARCH fit to 60 returns" in page.text
+    assert page.row(str(DAYS[81]))[3] == site.value("SELECT source FROM v_data_issue")
+
+
+def test_hostile_codes_and_notes_stay_text_and_inside_the_folder(new_site):
+    site = new_site(SETTINGS)
+    codes = [*HOSTILE, "abc", "ABC"]
+    site.ingest([row for number in range(len(codes)) for row in history(f"F{number}", NINE)])
+    for number, code in enumerate(codes):  # past the reader, which refuses some of them
+        site.sql("UPDATE asset SET code = %s WHERE code = %s", code, f"F{number}")
+    site.run()
+    day = loss_dates(NINE)[0]
+    for code in HOSTILE:
+        site.cli("alerts", "note", code, day, "--by", "<i>", "--note", code)
+    with connect(site.workspace) as connection:
+        publish(connection, site.workspace, DAYS[-1], None, detailed=False)
+    site.cli("report", "--period", "2020")
+
+    written = list(site.home.parent.glob(f"{site.home.name}/**/*.html"))
+    assert len({path.name.lower() for path in written}) == len(codes) + 2
+    assert {path.parent.name for path in written} == {"reports", "funds"}
+    for path in written:
+        page = Page.at(path)
+        assert (page.count("script"), page.count("img"), page.count("i")) == (1, 0, 0)
+        assert not page.values("onerror")
+    for code in HOSTILE:
+        assert code.replace("\r\n", r"\r\n") in overview(site).text
+        assert fund_page(site, code).row(day)[3].startswith(f"{' '.join(code.split())} <i>")
