@@ -9,7 +9,7 @@ from arch import univariate
 
 from riskmon.arrays import Floats
 from riskmon.models.families import Family
-from riskmon.models.kernels.likelihood import variance_paths
+from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, filter_rows
 from riskmon.models.kernels.vectors import ALPHA, BETA, GAMMA, MU, OMEGA, SIZE
 from riskmon.models.spec import Distribution, Mean
 
@@ -28,9 +28,7 @@ class ArchFit:
     theta: Floats  # (5,): mu, omega, alpha, beta, gamma
     lag: float
     shape: Floats  # (2,), padded with zeros
-    log_likelihood: float
-    next_variance: float
-    converged: bool
+    sound: bool
 
 
 def arch_model_of(
@@ -45,6 +43,11 @@ def arch_model_of(
         distribution=_DISTRIBUTIONS[distribution](),
         rescale=False,
     )
+
+
+def arch_order(family: Family) -> list[int]:
+    """The positions in theta of the variance parameters, in the order that `arch` takes them."""
+    return [OMEGA, ALPHA, GAMMA, BETA] if family.asymmetric else [OMEGA, ALPHA, BETA]
 
 
 def fit_with_arch(
@@ -62,7 +65,7 @@ def fit_with_arch(
     if len(x) < _FEWEST_DAYS:
         return None
     model = arch_model_of(x, family, mean, distribution)
-    order = [OMEGA, ALPHA, GAMMA, BETA] if family.asymmetric else [OMEGA, ALPHA, BETA]
+    order = arch_order(family)
     # A bad fit warns in many ways; it is recognised by its result instead.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         values = None
@@ -82,16 +85,15 @@ def fit_with_arch(
     theta[MU], lag = np.append(location, [0.0, 0.0])[:2]
     theta[order] = variance
     days = x[1:] - lag * x[:-1] if mean == "ar1" else x.copy()
-    path = variance_paths(
-        family.logarithmic, days[None], np.array([len(days)]), theta[None], np.array([start])
-    )
+    count, starts = np.array([len(days)]), np.array([start])
+    _, sigma = filter_rows(family.logarithmic, days[None], count, theta[None], starts, 0.0, np.inf)
     # `arch` can report success at a point far worse than having no model at all.
     beats_constant = result.loglikelihood > len(days) * (_CONSTANT_VARIANCE_LIKELIHOOD - 0.05)
     return ArchFit(
         theta,
         lag,
         np.append(shape, [0.0, 0.0])[:2],
-        result.loglikelihood,
-        path[0, -1],
-        bool(result.convergence_flag == 0 and beats_constant and path.min() > 0),
+        bool(
+            result.convergence_flag == 0 and beats_constant and MIN_SIGMA <= sigma[0] <= MAX_SIGMA
+        ),
     )

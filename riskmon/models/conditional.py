@@ -28,11 +28,8 @@ def median_of(first: Model, second: Model, third: Model) -> Model:
 
     def model(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
         a, b, c = (member(windows, spec, chances) for member in (first, second, third))
-        return Tail(
-            np.sort([a.quantile, b.quantile, c.quantile], axis=0)[1],
-            np.sort([a.mean, b.mean, c.mean], axis=0)[1],
-            np.maximum(np.maximum(a.fit, b.fit), c.fit),
-        )
+        quantile, mean = np.sort([[tail.quantile, tail.mean] for tail in (a, b, c)], axis=0)[1]
+        return Tail(quantile, mean, np.maximum(np.maximum(a.fit, b.fit), c.fit))
 
     return model
 

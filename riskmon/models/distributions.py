@@ -5,6 +5,7 @@ loops give the same bits for a value wherever it stands in an array.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -13,8 +14,9 @@ from riskmon.arrays import Floats
 from riskmon.models.tails import Chances, Tail
 
 
+@lru_cache(maxsize=64)
 def normal_tail(chances: Chances) -> Tail:
-    z = chances.normal_quantiles
+    z = special.ndtri(chances.values)
     density = np.array([math.exp(-value * value / 2) for value in z]) / math.sqrt(2 * math.pi)
     return Tail(z, -density / chances.values)
 

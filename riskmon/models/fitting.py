@@ -1,12 +1,12 @@
 """Fitting a GARCH-family model to each window, and what to try when a fit is bad."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from riskmon.arrays import Bools, Codes, Floats, Ints
 from riskmon.models.families import Family
-from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, likeliest_fits, recursion_starts
+from riskmon.models.kernels.likelihood import likeliest_fits, recursion_starts
 from riskmon.models.result import FIT_NAMES
 from riskmon.models.spec import Distribution, Mean
 from riskmon.models.windows import Samples
@@ -36,30 +36,19 @@ class Fits:
     shape: Floats  # (k, 2): the parameters of the distribution
     code: Codes  # (k,)
 
-
-def window_deviation(returns: Samples, mean: Mean) -> Floats:
-    """What a sigma is measured against: a model without a mean must explain the drift too."""
-    return np.sqrt(returns.mean_square) if mean == "zero" else returns.moments[1]
-
-
-def plausible(variance: Floats) -> Bools:
-    """Whether a variance, as a multiple of the window's, is within the bounds. NaN is not."""
-    return (variance >= MIN_SIGMA**2) & (variance <= MAX_SIGMA**2)
+    def only(self, rows: Ints) -> "Fits":
+        return Fits(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
 def fit_windows(returns: Samples, method: Method) -> Fits:
     """Gaussian models with no AR term go to the compiled optimiser, the others to `arch`."""
-    mean, deviation, _ = returns.moments
-    k, varying = len(mean), deviation > 0
-    centre = np.zeros(k) if method.mean == "zero" else mean
-    scale = window_deviation(returns, method.mean)
-    scale = np.where(scale > 0, scale, 1.0)
-    x = Samples((returns.values - centre[:, None]) / scale[:, None], returns.counts)
-    start = recursion_starts(x.values, x.counts)
-    code = np.full(k, EWMA, dtype=np.int8)
-    fits = Fits(centre, scale, start, np.zeros((k, 5)), np.zeros(k), np.zeros((k, 2)), code)
-
-    rows = varying.nonzero()[0]
+    scaled = returns.scaled(centred=method.mean != "zero")
+    x, k = scaled.x, len(returns.counts)
+    start, code = recursion_starts(x.values, x.counts), np.full(k, EWMA, dtype=np.int8)
+    fits = Fits(
+        scaled.centre, scaled.scale, start, np.zeros((k, 5)), np.zeros(k), np.zeros((k, 2)), code
+    )
+    rows = returns.moments[1].nonzero()[0]  # a constant window needs no fit
     if method.engine == "numba" and method.distribution == "normal" and method.mean != "ar1":
         _compiled_then_arch(x, rows, method, fits)
     else:
@@ -87,12 +76,12 @@ def compiled_fits(x: Samples, start: Floats, method: Method) -> tuple[Floats, Fl
 
 def _compiled_then_arch(x: Samples, rows: Ints, method: Method, fits: Fits) -> None:
     theta, cost, regular, converged = compiled_fits(x.only(rows), fits.start[rows], method)
-    sound = cost < np.inf
-    fits.theta[rows] = theta
-    fits.code[rows] = np.where(sound, np.where(regular, OK, RETRY), EWMA)
-    # Where a maximum was found and is itself absurd, another optimiser has nothing to add.
-    for row in rows[~sound & ~converged]:
-        _try_arch(x, row, method, fits, ARCH)
+    fits.theta[rows], fits.code[rows] = theta, OK
+    for i in (~regular).nonzero()[0]:
+        fits.code[rows[i]] = RETRY if cost[i] < np.inf else EWMA
+        # Where a maximum was found and is itself absurd, another optimiser has nothing to add.
+        if cost[i] == np.inf and not converged[i]:
+            _try_arch(x, rows[i], method, fits, ARCH)
 
 
 def _arch_then_compiled(x: Samples, rows: Ints, method: Method, fits: Fits) -> None:
@@ -112,7 +101,7 @@ def _try_arch(
     fit = fit_with_arch(
         window, method.family, method.mean, method.distribution, fits.start[row], guess
     )
-    if fit is None or not (fit.converged and plausible(np.array(fit.next_variance))):
+    if fit is None or not fit.sound:
         return False
     fits.theta[row], fits.lag[row], fits.shape[row] = fit.theta, fit.lag, fit.shape
     fits.code[row] = code

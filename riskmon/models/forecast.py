@@ -30,26 +30,25 @@ def forecast(
     returns, ends = np.asarray(returns, dtype=np.float64), np.asarray(ends, dtype=np.int64)
     _check(returns, ends)
     chances = chances_of(tuple(levels))
-    k, shape = len(ends), (len(ends), len(levels))
-    results = {
-        name: Forecasts(np.zeros(k, bool), np.zeros(shape), np.zeros(shape), np.zeros(k, np.int8))
-        for name in specs
-    }
-    groups: dict[tuple[int, int], dict[str, ModelSpec]] = {}
-    for name, spec in specs.items():
-        groups.setdefault((spec.window, spec.first_position), {})[name] = spec
+    shape = (len(specs), len(ends))
+    made, fit = np.zeros(shape, dtype=np.bool_), np.zeros(shape, dtype=np.int8)
+    quantile, mean = np.zeros((2, *shape, len(levels)))
+    groups: dict[tuple[int, int], dict[int, ModelSpec]] = {}
+    for model, spec in enumerate(specs.values()):
+        groups.setdefault((spec.window, spec.first_position), {})[model] = spec
 
     for (length, first_position), group in groups.items():
         batch = max(_CELLS_A_BATCH // max(map(_cells_a_row, group.values())), 1)
-        for first in range(ends.searchsorted(first_position - offset), k, batch):
+        for first in range(ends.searchsorted(first_position - offset), len(ends), batch):
             rows = slice(first, first + batch)
             windows = Windows(returns, ends[rows], offset, length)
-            for name, spec in group.items():
-                tail, result = MODELS[spec.kind](windows, spec, chances), results[name]
-                result.made[rows], result.fit[rows] = True, tail.fit
-                result.var[rows] = 0.0 - tail.quantile  # a plain minus would give -0.0
-                result.es[rows] = 0.0 - np.minimum(tail.mean, tail.quantile)
-    return results
+            for model, spec in group.items():
+                tail = MODELS[spec.kind](windows, spec, chances)
+                quantile[model, rows], mean[model, rows] = tail.quantile, tail.mean
+                made[model, rows], fit[model, rows] = True, tail.fit
+
+    var, es = 0.0 - quantile, 0.0 - np.minimum(mean, quantile)  # a plain minus would give -0.0
+    return {name: Forecasts(made[i], var[i], es[i], fit[i]) for i, name in enumerate(specs)}
 
 
 def warm_up() -> None:

@@ -12,29 +12,22 @@ from scipy import special
 
 from riskmon.arrays import Floats
 from riskmon.models.distributions import freedom_from_kurtosis, student_t_quantile
-from riskmon.models.kernels.samples import ordered_tail
 from riskmon.models.parametric import exact_when_constant, log_returns
 from riskmon.models.spec import ModelSpec
-from riskmon.models.tails import Chances, Tail, quantile_ranks
+from riskmon.models.tails import Chances, Tail, sorted_tail
 from riskmon.models.windows import Samples, Windows
 
 
 def monte_carlo(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
     logs = windows.shared(log_returns)
-    rows = len(logs.counts)
-    ranks, fractions = quantile_ranks(np.full(rows, spec.draws), chances, spec.quantile)
     # Resampled days repeat, and ES counts every step that ties with the quantile.
-    needed = np.minimum(ranks[0] + 2, spec.draws)
-    if spec.innovations == "bootstrap":
-        needed[:] = spec.draws
-    steps = special.expm1(_worst_log_steps(logs, spec, int(needed.max(initial=0))))
-    quantile, mean = np.empty(ranks.shape), np.empty(ranks.shape)
-    for level, count in enumerate(needed):
-        one = slice(level, level + 1)
-        quantile[:, one], mean[:, one] = ordered_tail(
-            steps, np.full(rows, count), ranks[:, one].copy(), fractions[:, one].copy()
-        )
-    return exact_when_constant(Tail(quantile, mean), windows)
+    ties = spec.innovations == "bootstrap"
+    needed = spec.draws if ties else int(spec.draws * chances.values.max(initial=0)) + 3
+    steps = special.expm1(_worst_log_steps(logs, spec, needed))
+    counts = np.full(len(steps), spec.draws)
+    return exact_when_constant(
+        sorted_tail(steps, counts, chances, spec.quantile, ties=ties), windows
+    )
 
 
 def _worst_log_steps(logs: Samples, spec: ModelSpec, count: int) -> Floats:

@@ -24,7 +24,7 @@ def student_t(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
 
 def lognormal(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
     mean, deviation, _ = windows.shared(log_returns).moments
-    m, s, z = mean[:, None], deviation[:, None], chances.normal_quantiles
+    m, s, z = mean[:, None], deviation[:, None], normal_tail(chances).quantile
     growth = m + s * s / 2 + (special.log_ndtr(z - s) - special.log_ndtr(z))
     return exact_when_constant(Tail(special.expm1(m + s * z), special.expm1(growth)), windows)
 
@@ -40,5 +40,7 @@ def log_returns(windows: Windows) -> Samples:
 def exact_when_constant(tail: Tail, windows: Windows) -> Tail:
     """Undo the rounding of log and exp, by which a constant return could exceed its own VaR."""
     mean, deviation, _ = windows.returns.moments
+    if deviation.all():
+        return tail
     constant, mean = deviation[:, None] == 0, mean[:, None]
     return Tail(np.where(constant, mean, tail.quantile), np.where(constant, mean, tail.mean))

@@ -5,10 +5,9 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from riskmon.arrays import Codes, Floats, Ints
-from riskmon.models.kernels.samples import ordered_tail
+from riskmon.models.kernels.samples import RULES, ordered_tail
 from riskmon.models.spec import QuantileRule
 from riskmon.models.windows import Samples
 
@@ -22,7 +21,6 @@ class Chances:
     numerators: Ints
     denominators: Ints
     values: Floats
-    normal_quantiles: Floats
 
 
 @lru_cache(maxsize=64)
@@ -32,8 +30,7 @@ def chances_of(levels: tuple[float, ...]) -> Chances:
     exact = [1 - Fraction(level).limit_denominator(_FINEST) for level in levels]
     numerators = np.array([chance.numerator for chance in exact], dtype=np.int64)
     denominators = np.array([chance.denominator for chance in exact], dtype=np.int64)
-    values = numerators / denominators
-    return Chances(numerators, denominators, values, ndtri(values))
+    return Chances(numerators, denominators, numerators / denominators)
 
 
 @dataclass(frozen=True)
@@ -50,19 +47,12 @@ class Tail:
         return Tail(centre + scale * self.quantile, centre + scale * self.mean, fit)
 
 
-def quantile_ranks(counts: Ints, chances: Chances, rule: QuantileRule) -> tuple[Ints, Floats]:
-    """Where the quantiles of sorted samples lie: a rank from 0, and the way to the next; (k, L)."""
-    n, top, bottom = counts[:, None], chances.numerators, chances.denominators
-    if rule == "order":
-        position = n * top // bottom * bottom
-    elif rule == "linear":
-        position = (n - 1) * top
-    else:
-        position = np.minimum(np.maximum((n + 1) * top - bottom, 0), (n - 1) * bottom)
-    ranks, remainders = np.divmod(position, bottom)
-    return ranks, remainders / bottom
-
-
 def empirical_tail(samples: Samples, chances: Chances, rule: QuantileRule) -> Tail:
-    ranks, fractions = quantile_ranks(samples.counts, chances, rule)
-    return Tail(*ordered_tail(samples.ordered, samples.counts, ranks, fractions))
+    return sorted_tail(samples.ordered, samples.counts, chances, rule, ties=True)
+
+
+def sorted_tail(
+    ordered: Floats, counts: Ints, chances: Chances, rule: QuantileRule, *, ties: bool
+) -> Tail:
+    top, bottom = chances.numerators, chances.denominators
+    return Tail(*ordered_tail(ordered, counts, top, bottom, RULES.index(rule), ties))

@@ -1,25 +1,19 @@
 """Volatility filters: each window to tomorrow's mean and sigma, and the past days' residuals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskmon.arrays import Bools, Codes, Floats
 from riskmon.models.families import Family
-from riskmon.models.fitting import (
-    EWMA,
-    OK,
-    Method,
-    fit_windows,
-    plausible,
-    window_deviation,
-)
-from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, variance_paths
-from riskmon.models.spec import DAILY_DECAY, Mean, ModelSpec
-from riskmon.models.windows import Samples, Windows
+from riskmon.models.fitting import EWMA, OK, Fits, Method, fit_windows
+from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, filter_rows
+from riskmon.models.kernels.vectors import MU
+from riskmon.models.spec import DAILY_DECAY, ModelSpec
+from riskmon.models.windows import Samples, Scaled, Windows
 
-_LEAST_VARIANCE = 1e-16  # of the window's: a long flat run would otherwise decay to 0
+_LEAST_SIGMA = 1e-8  # of the window's: a long flat run would otherwise decay to 0
 
 
 @dataclass(frozen=True)
@@ -37,7 +31,7 @@ Filter = Callable[[Windows, ModelSpec], Filtered]
 
 
 def ewma_about_zero(windows: Windows, spec: ModelSpec) -> Filtered:
-    return _ewma(windows.returns, spec.decay, "zero")
+    return _ewma(windows.returns, spec.decay, centred=False)
 
 
 def ewma_about_mean(windows: Windows, spec: ModelSpec) -> Filtered:
@@ -55,69 +49,72 @@ def fitted(family: Family) -> Filter:
 
 
 def _centred_ewma(windows: Windows, decay: float) -> Filtered:
-    return _ewma(windows.returns, decay, "constant")
+    return _ewma(windows.returns, decay, centred=True)
 
 
 def _ewma(
     returns: Samples,
     decay: float,
-    mean: Mean,
-    bounds: tuple[float, float] = (_LEAST_VARIANCE, np.inf),
+    *,
+    centred: bool,
+    least: float = _LEAST_SIGMA,
+    most: float = np.inf,
 ) -> Filtered:
-    k, counts = len(returns.counts), returns.counts
-    centre = np.zeros(k) if mean == "zero" else returns.moments[0]
-    scale = window_deviation(returns, mean)
-    x = (returns.values - centre[:, None]) / np.where(scale > 0, scale, 1.0)[:, None]
-    mean_square = np.ones(k) if mean == "zero" else (counts - 1) / counts
+    scaled, k, counts = returns.scaled(centred=centred), len(returns.counts), returns.counts
+    mean_square = (counts - 1) / counts if centred else np.ones(k)
     theta = np.full((k, 5), (0.0, 0.0, 1 - decay, decay, 0.0))
-    sigma = np.sqrt(variance_paths(False, x, counts, theta, mean_square).clip(*bounds))
-    tomorrow = scale * sigma[np.arange(k), counts]
-    residuals = Samples(x / sigma[:, :-1], counts)
-    return Filtered(centre, tomorrow, residuals, np.zeros(k, dtype=np.int8), np.zeros((k, 2)))
+    residuals, sigma = filter_rows(False, scaled.x.values, counts, theta, mean_square, least, most)
+    fit, shape = np.zeros(k, dtype=np.int8), np.zeros((k, 2))
+    return Filtered(scaled.centre, scaled.scale * sigma, Samples(residuals, counts), fit, shape)
 
 
 def _garch(windows: Windows, method: Method, refit_every: int, first_position: int) -> Filtered:
-    """Fit on each refit day, and run that fit's recursion on through the days since."""
-    returns = windows.returns
-    rows = np.arange(len(returns.counts))
+    returns, centred = windows.returns, method.mean != "zero"
     if refit_every == 1:
-        fits, latest, span = fit_windows(returns, method), rows, returns
+        filtered = _run(returns.scaled(centred=centred).x, fit_windows(returns, method), method)
+        bad = filtered.fit == EWMA
     else:
-        positions = windows.ends + windows.offset
-        refit_ends = (
-            np.maximum(positions - positions % refit_every, first_position) - windows.offset
-        )
-        days, latest = np.unique(refit_ends, return_inverse=True)
-        fitted_on = Windows(windows.history, days, windows.offset, windows.length).returns
-        fits = fit_windows(fitted_on, method)
-        firsts = (days - fitted_on.counts)[latest]
-        span = Samples.cut(windows.history, firsts, windows.ends - firsts)
+        filtered = _run_from_refit_days(windows, method, refit_every, first_position)
+        # An old fit can be led astray by new days, or the returns may have stopped moving.
+        scale = returns.scaled(centred=centred).scale
+        plausible = (filtered.sigma >= MIN_SIGMA * scale) & (filtered.sigma <= MAX_SIGMA * scale)
+        bad = (filtered.fit == EWMA) | ~plausible | (returns.moments[1] == 0)
+    return _with_fallback(filtered, bad, returns, centred) if bad.any() else filtered
 
-    centre, scale, theta = fits.centre[latest], fits.scale[latest], fits.theta[latest]
-    x, counts = (span.values - centre[:, None]) / scale[:, None], span.counts
-    expected = theta[:, 0]
+
+def _run_from_refit_days(
+    windows: Windows, method: Method, refit_every: int, first_position: int
+) -> Filtered:
+    """Fit on each refit day, and run that fit's recursion on through the days since."""
+    history, ends, offset = windows.history, windows.ends, windows.offset
+    refit_ends = np.maximum(ends - (ends + offset) % refit_every, first_position - offset)
+    days, latest = np.unique(refit_ends, return_inverse=True)
+    fitted_on = Windows(history, days, offset, windows.length).returns
+    fits = fit_windows(fitted_on, method).only(latest)
+    firsts = (days - fitted_on.counts)[latest]
+    span = Scaled.of(Samples.cut(history, firsts, ends - firsts), fits.centre, fits.scale)
+    filtered = _run(span.x, fits, method)
+    values, counts = filtered.residuals.values, filtered.residuals.counts
+    kept = np.minimum(counts, windows.returns.counts)
+    in_window = Samples.cut(values, np.arange(len(ends)) * values.shape[1] + counts - kept, kept)
+    return replace(filtered, residuals=in_window)
+
+
+def _run(x: Samples, fits: Fits, method: Method) -> Filtered:
+    values, counts, expected = x.values, x.counts, fits.theta[:, MU]
     if method.mean == "ar1":
-        lag = fits.lag[latest]
-        expected = expected + lag * x[rows, counts - 1]
-        x, counts = x[:, 1:] - lag[:, None] * x[:, :-1], counts - 1
-    paths = variance_paths(method.family.logarithmic, x, counts, theta, fits.start[latest])
-    sigmas = np.sqrt(np.maximum(paths, _LEAST_VARIANCE))
-    residuals = Samples((x - theta[:, :1]) / sigmas[:, :-1], counts)
-    if refit_every > 1:
-        kept = np.minimum(counts, returns.counts)
-        residuals = Samples.cut(residuals.values, rows * x.shape[1] + counts - kept, kept)
-
-    sigma, code = scale * sigmas[rows, counts], fits.code[latest]
-    filtered = Filtered(centre + scale * expected, sigma, residuals, code, fits.shape[latest])
-    deviation = window_deviation(returns, method.mean)
-    relative = sigma / np.where(deviation > 0, deviation, np.inf)
-    bad = (code == EWMA) | ~plausible(relative * relative) | (returns.moments[1] == 0)
-    return _with_fallback(filtered, bad, returns, method.mean) if bad.any() else filtered
+        expected = expected + fits.lag * values[np.arange(len(counts)), counts - 1]
+        values, counts = values[:, 1:] - fits.lag[:, None] * values[:, :-1], counts - 1
+    residuals, sigma = filter_rows(
+        method.family.logarithmic, values, counts, fits.theta, fits.start, _LEAST_SIGMA, np.inf
+    )
+    mean = fits.centre + fits.scale * expected
+    return Filtered(mean, fits.scale * sigma, Samples(residuals, counts), fits.code, fits.shape)
 
 
-def _with_fallback(filtered: Filtered, bad: Bools, returns: Samples, mean: Mean) -> Filtered:
+def _with_fallback(filtered: Filtered, bad: Bools, returns: Samples, centred: bool) -> Filtered:
     """Bad rows take the EWMA filter, held within the bounds. Constant windows need no filter."""
-    spare = _ewma(returns, DAILY_DECAY, mean, (MIN_SIGMA**2, MAX_SIGMA**2))
+    spare = _ewma(returns, DAILY_DECAY, centred=centred, least=MIN_SIGMA, most=MAX_SIGMA)
     constant = returns.moments[1] == 0
     residuals = spare.residuals.values.copy()
     residuals[~bad, : filtered.residuals.values.shape[1]] = filtered.residuals.values[~bad]

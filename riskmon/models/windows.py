@@ -34,10 +34,19 @@ class Samples:
         """Mean, sample deviation and plain kurtosis, each (k,); a constant row has deviation 0."""
         return row_moments(self.values, self.counts)
 
+    def scaled(self, *, centred: bool) -> "Scaled":
+        """In units of the deviation about the mean, or of the root mean square about zero."""
+        return self._about_mean if centred else self._about_zero
+
     @cached_property
-    def mean_square(self) -> Floats:
+    def _about_mean(self) -> "Scaled":
+        return Scaled.of(self, *self.moments[:2])
+
+    @cached_property
+    def _about_zero(self) -> "Scaled":
         mean, deviation, _ = self.moments
-        return mean * mean + deviation * deviation * (self.counts - 1) / self.counts
+        mean_square = mean * mean + deviation * deviation * (self.counts - 1) / self.counts
+        return Scaled.of(self, np.zeros(len(mean)), np.sqrt(mean_square))
 
     @cached_property
     def filler_last(self) -> Floats:
@@ -50,6 +59,20 @@ class Samples:
     @cached_property
     def ordered(self) -> Floats:
         return np.sort(self.filler_last)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Samples as centre + scale x. A row without variation has scale 0, and x is 0 too."""
+
+    centre: Floats  # (k,)
+    scale: Floats  # (k,)
+    x: Samples
+
+    @classmethod
+    def of(cls, samples: Samples, centre: Floats, scale: Floats) -> "Scaled":
+        x = (samples.values - centre[:, None]) / np.where(scale, scale, np.inf)[:, None]
+        return cls(centre, scale, Samples(x, samples.counts))
 
 
 @dataclass(frozen=True, eq=False)

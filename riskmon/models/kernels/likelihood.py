@@ -17,30 +17,34 @@ MIN_SIGMA, MAX_SIGMA = 0.02, 20.0  # tomorrow's sigma, as a multiple of the wind
 
 
 @kernel
-def variance_paths(
-    logarithmic: bool, x: Floats, counts: Ints, thetas: Floats, starts: Floats
-) -> Floats:
-    """(k, width + 1): column t is the variance known before day t, up to column `counts[i]`.
+def filter_rows(
+    logarithmic: bool,
+    x: Floats,
+    counts: Ints,
+    thetas: Floats,
+    starts: Floats,
+    least: float,
+    most: float,
+) -> tuple[Floats, Floats]:
+    """Each day's error over the sigma known before it (k, width), and the next day's sigma (k,).
 
-    Later columns hold 1. A path that explodes is infinite throughout.
+    Sigmas are held between `least` and `most`. A recursion that explodes gives a next sigma of 0.
     """
-    paths = np.empty((len(counts), x.shape[1] + 1))
-    work = np.empty((2, x.shape[1] + 1))
-    for row in range(len(counts)):
-        n = counts[row]
-        window, theta = x[row, :n], thetas[row]
-        if logarithmic:
-            value = egarch.cost(window, theta, starts[row], work)
-        else:
-            value = gjr.cost(window, theta, starts[row], work)
-        for t in range(paths.shape[1]):
-            if t > n:
-                paths[row, t] = 1.0
-            elif logarithmic:
-                paths[row, t] = math.exp(work[0, t]) if value < math.inf else math.inf
-            else:
-                paths[row, t] = work[0, t]
-    return paths
+    rows, width = x.shape
+    residuals, next_sigmas = np.zeros((rows, width)), np.zeros(rows)
+    work = np.empty((2, width + 1))
+    for row in range(rows):
+        n, theta = counts[row], thetas[row]
+        if not logarithmic:
+            gjr.cost(x[row, :n], theta, starts[row], work)
+        elif egarch.cost(x[row, :n], theta, starts[row], work) == math.inf:
+            continue
+        for t in range(n):
+            sigma = 1 / work[1, t] if logarithmic else math.sqrt(max(work[0, t], 0.0))
+            residuals[row, t] = (x[row, t] - theta[MU]) / min(max(sigma, least), most)
+        variance = math.exp(work[0, n]) if logarithmic else max(work[0, n], 0.0)
+        next_sigmas[row] = min(max(math.sqrt(variance), least), most)
+    return residuals, next_sigmas
 
 
 @kernel

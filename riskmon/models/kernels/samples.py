@@ -7,6 +7,8 @@ import numpy as np
 from riskmon.arrays import Floats, Ints
 from riskmon.models.kernels.compiler import kernel
 
+RULES = ("unbiased", "order", "linear")
+_ORDER, _LINEAR = RULES.index("order"), RULES.index("linear")
 _ROUNDING = 1e-12
 
 
@@ -40,22 +42,31 @@ def row_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
 
 @kernel
 def ordered_tail(
-    ordered: Floats, counts: Ints, ranks: Ints, fractions: Floats
+    ordered: Floats, counts: Ints, numerators: Ints, denominators: Ints, rule: int, ties: bool
 ) -> tuple[Floats, Floats]:
-    """The value `fractions` of the way from rank `ranks` to the next, and the mean at or below it.
+    """The quantiles of ascending rows at L exact fractions, and the means at or below them.
 
-    Rows are ascending and ranks count from 0. Ranks, fractions and both results are (k, L).
+    `rule` is a position in RULES, and both results are (k, L). Without `ties`, nothing is read
+    past the two values around a quantile, so the rows may be cut short there.
     """
-    rows, levels = ranks.shape
+    rows, levels = len(counts), len(numerators)
     quantiles, means = np.empty((rows, levels)), np.empty((rows, levels))
     for row in range(rows):
-        last = counts[row] - 1
+        n = counts[row]
         for level in range(levels):
-            rank = ranks[row, level]
-            low, high = ordered[row, rank], ordered[row, min(rank + 1, last)]
-            quantile = low + fractions[row, level] * (high - low)
+            # The position among the values, from 0, is counted in whole parts of the denominator.
+            top, bottom = numerators[level], denominators[level]
+            if rule == _ORDER:
+                position = n * top // bottom * bottom
+            elif rule == _LINEAR:
+                position = (n - 1) * top
+            else:
+                position = min(max((n + 1) * top - bottom, 0), (n - 1) * bottom)
+            rank = position // bottom
+            low, high = ordered[row, rank], ordered[row, min(rank + 1, n - 1)]
+            quantile = low + position % bottom / bottom * (high - low)
             beyond, t = 0.0, 0
-            while t <= last and ordered[row, t] <= quantile:
+            while t <= rank or (ties and t < n and ordered[row, t] <= quantile):
                 beyond += ordered[row, t] - quantile
                 t += 1
             quantiles[row, level], means[row, level] = quantile, quantile + beyond / t
