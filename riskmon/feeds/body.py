@@ -15,11 +15,11 @@ from riskmon.feeds.sheet import Row, filled
 _LABEL = re.compile(
     r"((grand |sub-?)?totals?|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?"
     r"|highest|lowest|count|rows|records|page|source|notes?|disclaimer|รวม|合計|合计|합계|итого"
-    r"|(report |file |last )?(generated|exported|printed|created|downloaded|updated))"
-    r"( (on|at|by|rows|records))?|\D+:.*",
+    r"|(report |file |last )?(generated|exported|printed|created|downloaded|updated)"
+    r"|(data )?as (of|at))( (on|at|by|rows|records))?( ?:( .*)?)?|\D+:",
     re.IGNORECASE | re.DOTALL,
 )
-_DATE_SHAPE = re.compile(r"\s*\d{1,4}[-/. ]\w*[-/. ]?\d*\s*")
+_DATE_SHAPE = re.compile(r"\d{1,4}([-/.]\w{0,9}([-/.]\d*)?| \w{3,9} \d+)")
 _LAST_DIGITS = re.compile(r"[-/.,]\d+$")
 # Writers leave out the empty cells that end a row, but only of columns that are mostly empty.
 _OFTEN_EMPTY = (Role.DISTRIBUTION, Role.GAINS, Role.SPLIT, Role.REMARK)
@@ -128,19 +128,24 @@ def _is_note(grid: Grid, row: Row, data_lines: list[int]) -> bool:
     texts = filled(cells)
     if len(texts) == 1 and not any(map(str.isdigit, texts[0])):
         return True
-    if not texts or _LABEL.fullmatch(texts[0]):
+    if not texts:
+        return True
+
+    def is_figure(text: str) -> bool:
+        return is_number(text) or grid.spellings.is_date(text)
+
+    if any(_DATE_SHAPE.fullmatch(text) and not is_figure(text) for text in texts):
+        return False  # a date gone wrong
+    if _LABEL.fullmatch(texts[0]):
         return True
     if data_lines:
         _refuse_other_header(grid, cells, line)
-
-    def is_figure(text: str) -> bool:
-        return is_number(text) or grid.spellings.is_date(text) or bool(_DATE_SHAPE.fullmatch(text))
-
     if len(texts) == 1 and not is_figure(texts[0]):
         # It may be a row written with another separator; prose has spaces after its commas.
         return sum(map(is_figure, re.split(r"[;\t|]|,(?! )", texts[0][:1000]))) < 2
-    if len(cells) > len(grid.header.names) and len(texts[0].split()) > 5:
-        return not any(map(grid.spellings.is_date, texts))  # a sentence, split at its commas
+    sentence = len(texts[0].split()) > 3 and all(cell.startswith(" ") for cell in cells[1:])
+    if sentence and len(cells) != len(grid.header.names):  # split at its commas
+        return not any(map(grid.spellings.is_date, texts))
     return not any(map(is_figure, texts))
 
 

@@ -10,13 +10,17 @@ from riskmon.arrays import Ints
 from riskmon.feeds import limits
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.options import flag
+from riskmon.feeds.sheet import Unclosed
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
 def clean_code(cell: str, doubtful_encoding: str | None = None) -> str:
-    """A code without its padding, and with accents composed so that it has one spelling."""
-    code = unicodedata.normalize("NFC", cell.strip().strip("\0\ufeff\u200b").strip())
+    """A code without its padding. Spellings that look alike are made one, or a fund would fork."""
+    if isinstance(cell, Unclosed):
+        raise Fault(f"the quote before {quoted(cell[1:])} is never closed. Mend the row")
+    code = cell.replace("\u00a0", " ").strip().strip("\0\ufeff\u200b").strip()
+    code = unicodedata.normalize("NFC", code)
     if _UNSTORABLE.search(code):
         raise Fault(f"the code {quoted(code)} holds a NUL or bytes that are no text. Mend it")
     if len(code) > limits.CODE_LENGTH:

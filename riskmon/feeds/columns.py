@@ -9,7 +9,7 @@ from riskmon.feeds.body import dated_body
 from riskmon.feeds.dates import read_dates
 from riskmon.feeds.faults import Fault, blamed_on, quoted
 from riskmon.feeds.grid import Grid
-from riskmon.feeds.headers import Header, same_header
+from riskmon.feeds.headers import Header
 from riskmon.feeds.numbers import Numbers, read_numbers
 from riskmon.feeds.options import ReadOptions
 from riskmon.feeds.sheet import Sheet
@@ -28,10 +28,6 @@ class Columns:
     _cells: dict[int, list[str]]
     _sheet: Sheet
     _decimal: str | None
-
-    def has(self, header: str) -> bool:
-        """Whether there is such a column, in any case and spacing."""
-        return any(same_header(own, header) for own in self.headers)
 
     def numbers(self, header: str) -> Floats:
         """A column's values: NaN where missing, and 0.015 where it says 1.5%."""

@@ -18,6 +18,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "cp874", "cp1251", "cp1250")
+_RARER_PAGES = ("cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "koi8_r", "euc_jp")
+_ALPHABETS = {
+    "cp1252": "àâçéèêëîïôùûœ äöüßé áéíñóúü áàâãçéêíóôõú åäöæøé àèéìòù",
+    "cp1250": "áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž ąćęłńóśźż áéíóöőúüű ăâîşţ čćđšž",
+    "cp1254": "çğıöşüâi\u0307",
+}
+_SIGNS = "€®©™°§–—‘’“”«»\u00a0"
+_ENOUGH_BYTES = 20
 _SAMPLE = 1 << 16
 _PIECE = 1 << 20
 _FIELD_END = re.compile(r'[,;\t\r\n"|]')
@@ -124,19 +132,33 @@ def _foreign_fields(data: bytes) -> bytes:
 
 def _guesses(sample: bytes) -> Iterator[tuple[str, bool]]:
     """Code pages, likeliest first, each with whether it is in doubt."""
-    western = sample.decode("cp1252", "replace")
-    # Single accents amid Latin letters, and only those that Central Europe writes the same way.
-    accents_only = not re.search(r"[^\0-\x7f]{3}|(?<![A-Za-z])[^\0-\x7f]+(?![A-Za-z])", western)
-    if accents_only and western == sample.decode("cp1250", "replace"):
-        yield "cp1252", False
+    if latin := _latin_page(sample):
+        yield latin, False
 
     from charset_normalizer import from_bytes
 
-    matches = list(from_bytes(sample, cp_isolation=list(_CODE_PAGES)))
-    if matches:
-        best = matches[0]
-        rivals = [match for match in matches[1:] if match.coherence > best.coherence - 0.2]
-        enough = sum(byte > 127 for byte in sample) >= 40
-        yield best.encoding, bool(rivals) or not enough or best.coherence < 0.2
+    if matches := list(from_bytes(sample, cp_isolation=[*_CODE_PAGES, *_RARER_PAGES])):
+        best, *others = matches
+        rivalled = any(
+            other.chaos < best.chaos + 0.05 and other.coherence > best.coherence - 0.2
+            for other in others
+        )
+        scant = sum(map(len, set(re.findall(rb"[\x80-\xff]+", sample)))) < _ENOUGH_BYTES
+        # Nearly any byte is a half-width kana, so those prove nothing.
+        yield best.encoding, rivalled or scant or bool(re.search("[\uff61-\uff9f]", str(best)))
     yield "cp1252", True
     yield "latin-1", True
+
+
+def _latin_page(sample: bytes) -> str | None:
+    """The page for accents amid Latin letters, if just one reading spells a known language."""
+    accents = sum(byte > 127 for byte in sample)
+    if accents > 0.4 * len(sample) or re.search(rb"[\x80-\xff]{4}", sample):
+        return None
+    readings: dict[str, str] = {}
+    for page, alphabets in _ALPHABETS.items():
+        text = sample.decode(page, "replace")
+        words = [set(re.sub(r"[\0-\x7f]", "", word)) for word in text.lower().split("\n")]
+        if all(any(word <= set(own + _SIGNS) for own in alphabets.split()) for word in words):
+            readings.setdefault(text, page)
+    return next(iter(readings.values())) if len(readings) == 1 else None

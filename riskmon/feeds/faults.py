@@ -18,7 +18,7 @@ class Fault(Exception):
 
 class NoRows(Fault):
     def __init__(self) -> None:
-        super().__init__("it has a header but no data rows. Export it again with data")
+        super().__init__("it has no data rows. Export it again with data")
 
 
 @contextmanager

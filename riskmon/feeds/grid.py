@@ -10,7 +10,8 @@ from riskmon.feeds.aliases import Role
 from riskmon.feeds.dates import Spellings
 from riskmon.feeds.faults import Fault, blamed_on, listed, quoted
 from riskmon.feeds.formats.registry import read_sheets
-from riskmon.feeds.headers import Header, find_header, header_of, is_known, same_header
+from riskmon.feeds.headers import Header, find_header, header_of, is_known, role_of, same_header
+from riskmon.feeds.numbers import is_number
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.sheet import Row, Sheet, filled
 
@@ -86,16 +87,13 @@ def _only_fitting(
             check(_grid(sheet, options, spellings))
             fitting.append(sheet)
         except Fault as fault:
-            faults.append(fault)
+            faults.append(f"In {quoted(sheet.name)}, {fault}")
     if len(fitting) == 1:
         return fitting[0]
     names = listed([sheet.name for sheet in fitting or sheets])
     if fitting:
         raise Fault(f"the sheets {names} each hold a table. Choose one with {flag('sheet')}")
-    raise Fault(
-        f"none of the sheets {names} can be read; choose one with {flag('sheet')} to see why. "
-        f"In the first, {faults[0]}"
-    )
+    raise Fault(". ".join([f"none of the sheets {names} can be read", *faults[:3]]))
 
 
 def _grid(sheet: Sheet, options: ReadOptions, spellings: Spellings) -> Grid:
@@ -104,21 +102,38 @@ def _grid(sheet: Sheet, options: ReadOptions, spellings: Spellings) -> Grid:
     keyed = head and head[0][0] == 0  # a format with named fields gives its header as row 0
     header = header_of(head[0]) if keyed else find_header(head, options, spellings.is_date)
     if header is None:
-        _refuse_headless(head, options)
-        raise Fault("it holds no table. Check that it is the right file")
+        raise _headless(head, options)
     limits.COLUMNS.check(len(header.names), header.line)
     below = [row for row in head if row[0] > header.line]
     titles = [row for row in head if row[0] < header.line]
+    _refuse_data_above(titles, spellings)
     return Grid(sheet, header, titles, below, chain(below, rows), spellings)
 
 
-def _refuse_headless(head: list[Row], options: ReadOptions) -> None:
+def _refuse_data_above(titles: list[Row], spellings: Spellings) -> None:
+    """One title may quote a date and a figure. More, or one under a date's header, are a table."""
+    suspect = False
+    for line, cells in titles:
+        texts = filled(cells)
+        figures = [text for text in texts if is_number(text)]
+        dated = any(spellings.is_date(text) for text in set(texts) - set(figures))
+        if dated and figures and suspect:
+            raise Fault(
+                "there are data rows above the header, or two tables. "
+                "Put each table in a file of its own, with its header first",
+                line,
+            )
+        suspect = bool(dated and figures) or (not dated and Role.DATE in map(role_of, texts))
+
+
+def _headless(head: list[Row], options: ReadOptions) -> Fault:
     for line, cells in head:
         if len(cells) > 1:
-            raise Fault("no header row is found. Add one, such as fund,date,nav", line)
+            return Fault("no header row is found. Add one, such as fund,date,nav", line)
         if is_known(cells[0], options):
-            raise Fault(
+            return Fault(
                 f"{quoted(cells[0])} is the only column. The table needs at least two, "
                 "separated by commas, semicolons, tabs or pipes",
                 line,
             )
+    return Fault("it holds no table. Check that it is the right file")

@@ -6,6 +6,7 @@ from riskmon.feeds.aliases import Role
 from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.grid import Grid
 from riskmon.feeds.headers import Header, role_of
+from riskmon.feeds.numbers import is_number
 from riskmon.feeds.options import ReadOptions, flag
 
 _VALUES = (Role.NAV, Role.ADJUSTED, Role.CLOSE, Role.PRICE)
@@ -49,6 +50,11 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
             for index, name in enumerate(header.names)
             if name and index != date and role_of(name) is not Role.REMARK
         ]
+        if any(
+            not header.names[index] and any(map(is_number, grid.sample(index)))
+            for index in range(date + 1, len(header.names))
+        ):
+            raise header.fault("a column of numbers has no header", "Give it its fund's code")
         if not funds:
             raise header.fault("there is no fund's column", "Add one")
         return Layout(date, tuple(funds), wide=True)

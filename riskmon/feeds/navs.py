@@ -76,7 +76,9 @@ def nav_table(
         *body.understood,
     )
     table = checked(raw, today, any(each.adjusted for each in series), understood)
-    if len(codes) == 1:
+    if layout.wide and not (options.layout or grid.header.tickers):
+        _refuse_false_wide(grid, navs.values.reshape(len(series), -1), table)
+    elif not layout.wide and layout.fund is None:
         _refuse_unnamed_funds(grid, layout, table)
     return table
 
@@ -212,11 +214,22 @@ def _refuse_classes(
             )
 
 
+def _refuse_false_wide(grid: Grid, values: Floats, table: NavTable) -> None:
+    """Columns of returns, or of a long table with unknown headers, are not funds."""
+    negative = (values < 0).sum(axis=1)
+    conflicts = sum(issue.kind == "conflict" for issue in table.issues)
+    if (negative > max(1, values.shape[1] / 10)).any() or conflicts > len(table.nav):
+        raise no_nav_column(grid.header)
+
+
 def _refuse_unnamed_funds(grid: Grid, layout: Layout, table: NavTable) -> None:
     """Conflicts on most dates mean several funds, told apart by a column that is not known."""
     conflicts = [issue for issue in table.issues if issue.kind == "conflict"]
-    spare_columns = len(grid.header.names) > len(_columns(layout)) + 1
-    if len(conflicts) > len(table.nav) and spare_columns and layout.fund is None:
+    used = {layout.date, *_columns(layout)}
+    spare_columns = any(
+        role_of(name) is None for index, name in enumerate(grid.header.names) if index not in used
+    )
+    if len(conflicts) > len(table.nav) and spare_columns:
         raise Fault(
             "most dates have several NAVs, so the file seems to hold several funds. "
             f"Name the column that tells them apart with {flag('fund_column')}",

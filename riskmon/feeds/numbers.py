@@ -18,7 +18,7 @@ _PLAIN = str.maketrans(
 )
 _DRESSED = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[+-])? ?(?:{CURRENCY} ?)?(?P<late>[+-])?"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)(?P<power>e[+-]?\d{1,3})?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)(?P<power>e[+-]?\d{1,3})?(?P<trailing>-)?"
     rf" ?(?:(?P<percent>%)|{CURRENCY})?(?P<close>\))?",
     re.IGNORECASE,
 )
@@ -30,6 +30,7 @@ _DIGITS = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_BARE_COMMA = re.compile(r"\d+,(\d\d?|\d{4,})")  # a short cut for the commonest case
 _MISSING = re.compile(
     r"|#.*|[-–—.?*_]+|<na>|n[./]? ?[ad]\.?|nan|nat|null|none|nil|missing|b\. ?c\.?", re.IGNORECASE
 )
@@ -58,10 +59,12 @@ def is_number(cell: str) -> bool:
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it."""
+    if _BARE_COMMA.fullmatch(cell):
+        return {",": float(cell.replace(",", "."))}
     match = _DRESSED.fullmatch(cell.translate(_PLAIN).strip()) if len(cell) < 100 else None
     if not match or bool(match["open"]) != bool(match["close"]):
         return {}
-    negative = match["open"] or "-" in (match["sign"], match["late"])
+    negative = match["open"] or "-" in match.group("sign", "late", "trailing")
     power = int((match["power"] or "e0")[1:]) - (2 if match["percent"] else 0)
     found = {}
     for mark, pattern in _DIGITS.items():
@@ -118,16 +121,14 @@ def _decide(
     delimiter: str | None,
     usual: str | None,
 ) -> str | None:
-    doubtful: dict[str, int] = {}  # the first row with each mark that may also group thousands
+    doubtful: dict[str, str] = {}  # the first cell with each mark that may also group thousands
     hundreds = False
-    for index, cell in enumerate(cells):
-        if isinstance(cell, Typed):
-            continue
+    for cell in dict.fromkeys(cell for cell in cells if not isinstance(cell, Typed)):
         found = readings[cell] if cell in readings else _readings(cell)
         if len(found) == 1:
             return next(iter(found))
         if found and found["."] != found[","]:
-            doubtful.setdefault("," if abs(found[","]) < abs(found["."]) else ".", index)
+            doubtful.setdefault("," if abs(found[","]) < abs(found["."]) else ".", cell)
         elif found:
             hundreds |= 100 <= found["."] < 1000
     if not doubtful:
@@ -138,9 +139,9 @@ def _decide(
     # or 998 stands beside 1.002.
     if "," not in doubtful and (delimiter == "," or (delimiter != ";" and not hundreds)):
         return "."
-    index = doubtful.get(",", min(doubtful.values()))
+    cell = doubtful.get(",") or doubtful["."]
     raise Fault(
-        f"the number {quoted(cells[index])} is ambiguous: its mark may be a decimal mark or may "
+        f"the number {quoted(cell)} is ambiguous: its mark may be a decimal mark or may "
         f"group thousands, and no other row settles it. Give {flag('decimal')} either '.' or ','",
-        lines[index],
+        lines[cells.index(cell)],
     )

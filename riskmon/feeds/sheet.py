@@ -12,6 +12,12 @@ class Typed(str):
     __slots__ = ()
 
 
+class Unclosed(str):
+    """A cell that opens a quote and never closes it: harmless in a name, but no sound code."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Sheet:
     rows: Callable[[], Iterator[Row]]

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.options import flag
 
+ORDERED = "day and month in figures"
+YEAR_FIRST = "year-month-day"
+
 _MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio januari jänner มกราคม มค",
     "february februar février febrero fevereiro febbraio februari กุมภาพันธ์ กพ",
@@ -31,7 +34,7 @@ _MONTHS = {
 }
 _TIME = re.compile(
     r"(?:t|,? )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?"
-    r"(?:[+-]\d\d(?::?\d\d)?)?$|(?<=^\d{4}-\d\d-\d\d)(?:z|[+-]\d\d:\d\d)$"
+    r"(?:[+-]\d\d?(?::?\d\d)?)?$|(?<=^\d{4}-\d\d-\d\d)(?:z|[+-]\d\d:\d\d)$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\(\D{1,3}\)$")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/. 年년]) ?(\d{1,2}) ?[-/. 月월] ?(\d{1,4})[.日일]?")
@@ -95,10 +98,6 @@ def spell(cell: str, date_format: str | None) -> Spelling | None:
     found = _numeric(bare) or _counted(bare) or _named(bare)
     # A given format yields only to dates that are beyond doubt, such as a workbook's date cells.
     return None if date_format and found and found.style == ORDERED else found
-
-
-ORDERED = "day and month in figures"
-YEAR_FIRST = "year-month-day"
 
 
 def _numeric(text: str) -> Spelling | None:

@@ -11,10 +11,10 @@ from riskmon.feeds.encoding import Text
 from riskmon.feeds.faults import Fault
 from riskmon.feeds.headers import is_known
 from riskmon.feeds.options import ReadOptions
-from riskmon.feeds.sheet import Row, Sheet
+from riskmon.feeds.sheet import Row, Sheet, Unclosed
 
 _DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "pipes", ",": "commas"}
-_FIGURE = re.compile(r"\s*\d[\d.,/-]*\s*")
+_FIGURE = re.compile(r"\s*\d+[.,/ -][\w.,/ :+-]*\d\s*|\d{8}")  # a date or an amount
 
 
 def read(text: Text, options: ReadOptions) -> list[Sheet]:
@@ -91,7 +91,8 @@ def _quoted_row(
             "a quote is opened and never closed: the file is cut short or damaged. Export it again",
             number,
         )
-    return literal, 0
+    unclosed = re.compile(r'\s*"[^"]*')
+    return [Unclosed(cell) if unclosed.fullmatch(cell) else cell for cell in literal], 0
 
 
 def _parse(lines: Iterator[str], delimiter: str) -> list[str] | None:

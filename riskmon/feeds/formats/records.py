@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,13 +12,15 @@ from riskmon.feeds.aliases import Role
 from riskmon.feeds.encoding import Text
 from riskmon.feeds.faults import Fault, NoRows, quoted
 from riskmon.feeds.headers import is_named, role_of
-from riskmon.feeds.options import ReadOptions
+from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.sheet import Row, Sheet, Typed
 
 Object = dict[str, Any]
 Record = tuple[Object, Object]  # its own fields, and those of the objects around it
 
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+# A comment or a code fence before it is no JSON, but only this reader can say so.
+_START = re.compile(r'\s*((//|```).*\s+)?(\{\s*["}]|\[\s*[\[{\]])')
+_NESTED = (dict, list)
 _SPACE = re.compile(r"\s*")
 _DESCRIPTIONS = ("meta", "metadata", "info", "fund", "scheme")
 _CODES = {Role.FUND, Role.SECURITY}
@@ -31,8 +33,11 @@ def claims(start: str) -> bool:
 def read(text: Text, options: ReadOptions) -> list[Sheet]:
     with text.open() as stream:
         documents = list(_documents(stream.read()))
-    tables: dict[str, list[Record]] = defaultdict(list)
-    _gather(documents if len(documents) > 1 else documents[0], (), {}, tables, 1)
+    gatherer = _Gatherer(options)
+    gatherer.visit(documents if len(documents) > 1 else documents[0], (), {}, 1)
+    if not gatherer.tables:
+        raise Fault('the JSON holds no list of records. Write it as [{"date": ..., "nav": ...}]')
+    tables = {path: found for path, found in gatherer.tables.items() if found}
     if not tables:
         raise NoRows
     understood = (f"format: {'JSON Lines' if len(documents) > 1 else 'JSON'}", text.understood)
@@ -74,30 +79,74 @@ def _documents(source: str) -> Iterator[Any]:
 
 
 def _scalars(node: Object) -> Object:
-    return {key: value for key, value in node.items() if not isinstance(value, dict | list)}
+    return {key: value for key, value in node.items() if not isinstance(value, _NESTED)}
 
 
-def _gather(
-    node: Any, path: tuple[str, ...], around: Object, tables: dict[str, list[Record]], depth: int
-) -> None:
-    limits.JSON_DEPTH.check(depth)
-    name = ".".join(path)
-    if records := _from_arrays(node):
-        tables[name].extend((record, around) for record in records)
-    elif isinstance(node, list):
-        for item in node:
-            if isinstance(item, dict):
-                tables[name].append((item, around))
-            if isinstance(item, dict | list):
-                _gather(item, path, around, tables, depth + 1)
-    elif isinstance(node, dict):
-        inner = {key: value for key, value in node.items() if isinstance(value, dict | list)}
-        if inner:
+@dataclass(frozen=True)
+class _Gatherer:
+    options: ReadOptions
+    tables: dict[str, list[Record]] = field(default_factory=dict)
+
+    def visit(self, node: Any, path: tuple[str, ...], around: Object, depth: int) -> None:
+        limits.JSON_DEPTH.check(depth)
+        inner = _containers(node)
+        if isinstance(node, dict) and inner:
             around = around | _context(node, outermost=depth == 1)
-        for key, value in inner.items():
-            _gather(value, (*path, key), around, tables, depth + 1)
-        if depth == 1 and not tables and not inner and node:
-            tables[name].append((node, around))
+        records = self._from_arrays(node) if inner else None
+        if records is not None:
+            inner = []
+        elif isinstance(node, list) and (inner or not node):
+            records = [item for item in node if isinstance(item, dict)]
+        elif isinstance(node, dict) and depth == 1 and not inner:
+            records = [node]
+        if records is not None:
+            found = self.tables.setdefault(".".join(path), [])
+            found.extend((record, around) for record in records)
+        for keys, value in inner:
+            self.visit(value, path + keys, around, depth + 1)
+
+    def _from_arrays(self, node: Any) -> list[Object] | None:
+        """The records of a table written as rows under a header, or as one array a column."""
+        if isinstance(node, list):
+            names, rows = node[0], node[1:]
+        elif "columns" in node and isinstance(node.get("data"), list):
+            names, rows = node["columns"], node["data"]
+        else:
+            return self._from_columns(node)
+        if not (_is_flat(names) and all(map(_is_flat, rows)) and self._has_date(names)):
+            return None
+        for number, row in enumerate(rows, start=1):
+            if len(row) != len(names):
+                raise Fault(f"row {number} has {len(row)} values for {len(names)} columns. Mend it")
+        return [_object(list(zip(map(_cell, names), row, strict=True))) for row in rows]
+
+    def _from_columns(self, node: Object) -> list[Object] | None:
+        columns = {  # pandas writes a column as an object, keyed by the labels of the rows
+            keys[0]: dict(enumerate(value)) if isinstance(value, list) else value
+            for keys, value in _containers(node)
+        }
+        # As a key of a list, "data" is a wrapper and not the Portuguese for date.
+        if len(columns) < 2 or not self._has_date(columns.keys() - {"data"}):
+            return None
+        if any(map(_containers, columns.values())):
+            return None
+        labels = next(iter(columns.values())).keys()
+        if any(column.keys() != labels for column in columns.values()):
+            raise Fault("the columns of its table differ in length. Export it again")
+        return [{key: column[label] for key, column in columns.items()} for label in labels]
+
+    def _has_date(self, names: Iterable[Any]) -> bool:
+        texts = map(_cell, names)
+        return any(role_of(text) is Role.DATE or is_named(text, self.options) for text in texts)
+
+
+def _containers(node: Any) -> list[tuple[tuple[str, ...], Any]]:
+    """The objects and lists directly inside a node, each with its key if it has one."""
+    if isinstance(node, dict):
+        return [((key,), value) for key, value in node.items() if isinstance(value, _NESTED)]
+    return (
+        [((), item) for item in node if isinstance(item, _NESTED)] if isinstance(node, list) else []
+    )
 
 
 def _context(node: Object, outermost: bool) -> Object:
@@ -111,27 +160,8 @@ def _context(node: Object, outermost: bool) -> Object:
     return dict(list(context.items())[:100])
 
 
-def _from_arrays(node: Any) -> list[Object]:
-    """Records from a table written as arrays: of rows under a header, or one a column."""
-    names: Any = None
-    if isinstance(node, list) and node and isinstance(node[0], list):
-        names, rows = node[0], node[1:]
-    elif isinstance(node, dict) and isinstance(node.get("data"), list) and "columns" in node:
-        names, rows = node["columns"], node["data"]
-    elif isinstance(node, dict) and all(map(_is_column, node.values())) and len(node) > 1:
-        if len(set(map(len, node.values()))) > 1:
-            raise Fault("the arrays of one table differ in length. Export it again")
-        names, rows = list(node), list(map(list, zip(*node.values(), strict=True)))
-    if not _is_column(names) or not all(map(_is_column, rows)):
-        return []
-    for number, row in enumerate(rows, start=1):
-        if len(row) != len(names):
-            raise Fault(f"record {number} has {len(row)} values for {len(names)} columns. Mend it")
-    return [_object(list(zip(map(_cell, names), row, strict=True))) for row in rows]
-
-
-def _is_column(node: Any) -> bool:
-    return isinstance(node, list) and not any(isinstance(item, dict | list) for item in node)
+def _is_flat(node: Any) -> bool:
+    return isinstance(node, list) and not _containers(node)
 
 
 def _rows(records: list[Record], options: ReadOptions) -> Iterator[Row]:
@@ -147,6 +177,14 @@ def _rows(records: list[Record], options: ReadOptions) -> Iterator[Row]:
         for key in around
         if key not in own and (role_of(key) in lacking or is_named(key, options))
     )
+    told_apart = {Role.DATE, Role.NAME, *_CODES} & set(map(role_of, inherited))
+    if len(contexts) > 1 and not (
+        told_apart or roles & {Role.NAME, *_CODES} or options.fund_column
+    ):
+        raise Fault(
+            "it holds several lists of records and no key that names each one's fund. "
+            f"Name that key with {flag('fund_column')}"
+        )
     limits.COLUMNS.check(len(own) + len(inherited))
     limits.CELLS.check(len(own) * len(records))
     yield 0, [*own, *inherited]

@@ -9,6 +9,8 @@ from urllib.parse import unquote, urlsplit
 from riskmon.errors import RiskmonError
 
 _SHORTEST = 6  # shorter values, such as "csv", would be found in any text
+# File-sharing sites pass these on when they redirect to their download host.
+_EXPORT_KEYS = ("format", "output", "gid", "single", "download", "dl", "raw")
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +32,11 @@ class Secrets:
 def secrets_of(url: str, headers_from_env: Mapping[str, str]) -> Secrets:
     headers = {header: _variable(name, header) for header, name in headers_from_env.items()}
     parts = urlsplit(url)
-    pairs = [pair for pair in parts.query.split("&") if pair and "{" not in pair]
+    pairs = [
+        pair
+        for pair in parts.query.split("&")
+        if pair and "{" not in pair and pair.partition("=")[0] not in _EXPORT_KEYS
+    ]
     values = [
         parts.username or "",
         parts.password or "",
