@@ -68,6 +68,7 @@ def _secrets() -> set[str]:
     tokens = re.split(r"[/?&=]", heartbeat)[3:]
     found.update((heartbeat, *(token for token in tokens if len(token) >= 2 * _SHORT)))
     found.update([unquote(secret) for secret in found])
+    found.discard("riskmon")  # hiding it in every suggested command would only give it away
     spellings = (
         (secret, repr(secret)[1:-1], quote(raw, safe=""), quote_plus(raw))
         for secret in found

@@ -10,18 +10,16 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from queue import Empty, SimpleQueue
 
-import psycopg
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 from sqlalchemy import Connection
-from sqlalchemy.exc import DBAPIError
 
 from riskmon.daily.child import run_in_child
 from riskmon.daily.deliver import deliver
 from riskmon.daily.status import clock_time, next_time
 from riskmon.errors import RiskmonError
 from riskmon.settings import ScheduleSettings
-from riskmon.store.database import check_revision, connect
+from riskmon.store.database import DATABASE_ERRORS, check_revision, connect
 from riskmon.store.health import RunState, latest_runs
 from riskmon.store.locks import Lock, try_for_session
 from riskmon.text import counted
@@ -141,7 +139,7 @@ class Service:
             else:
                 self._send_mail(connection)
             return
-        except (DBAPIError, psycopg.Error) as error:
+        except DATABASE_ERRORS as error:
             cause = str(getattr(error, "orig", error)).partition("\n")[0].rstrip(".")
             problem = f"The database is not available: {cause}."
         except RiskmonError as error:

@@ -53,7 +53,7 @@ class Mailer:
         if self._client is None:
             try:
                 self._connect()
-            except (OSError, UnicodeError, MailError) as error:
+            except (OSError, ValueError, MailError) as error:
                 self._failure = self._dropped(error)
                 raise self._failure from None
         assert self._client is not None
@@ -88,7 +88,7 @@ class Mailer:
         self._log_in(self._client)
 
     def _trust(self) -> ssl.SSLContext:
-        path = self._email.ca_file and self._workspace.home / self._email.ca_file.expanduser()
+        path = self._email.ca_file and self._workspace.home / self._email.ca_file
         try:
             return ssl.create_default_context(cafile=path)
         except OSError:

@@ -29,29 +29,28 @@ _LONGEST_SOCKET_PATH = 103
 _PATIENCE = 600  # seconds; recovery after a crash in a large load can take minutes
 _LARGEST_LOG = 5_000_000
 
-_SETTINGS = f"""
-# riskmon
-listen_addresses = ''
-port = {_PORT}
-unix_socket_directories = '.'
-unix_socket_permissions = 0700
-cluster_name = 'riskmon'
-shared_buffers = 256MB
-work_mem = 32MB
-maintenance_work_mem = 128MB
-wal_level = minimal
-max_wal_senders = 0
-wal_buffers = 16MB
-max_wal_size = 2GB
-checkpoint_timeout = 15min
-random_page_cost = 1.1
-jit = off
-# systemd empties /dev/shm when a user logs out, and containers keep it small.
-dynamic_shared_memory_type = mmap
-min_dynamic_shared_memory = 64MB
-log_checkpoints = off
-log_min_error_statement = panic
-"""
+_SETTINGS = {
+    "listen_addresses": "",
+    "port": _PORT,
+    "unix_socket_directories": ".",
+    "unix_socket_permissions": "0700",
+    "cluster_name": "riskmon",
+    "shared_buffers": "256MB",
+    "work_mem": "32MB",
+    "maintenance_work_mem": "128MB",
+    "wal_level": "minimal",
+    "max_wal_senders": 0,
+    "wal_buffers": "16MB",
+    "max_wal_size": "2GB",
+    "checkpoint_timeout": "15min",
+    "random_page_cost": 1.1,
+    "jit": "off",
+    # systemd empties /dev/shm when a user logs out, and containers keep it small.
+    "dynamic_shared_memory_type": "mmap",
+    "min_dynamic_shared_memory": "64MB",
+    "log_checkpoints": "off",
+    "log_min_error_statement": "panic",
+}
 
 _FIRST_STATEMENTS = f"""
 CREATE DATABASE riskmon
@@ -88,7 +87,8 @@ def stop(home: Path, *, delete: bool = False) -> bool:
         running = not _try_lock(alive)
         if running:
             with _open(home, "server.log") as log:
-                command = ["pg_ctl", "stop", "--silent", "--mode=fast", "--no-wait"]
+                mode = "immediate" if delete else "fast"
+                command = ["pg_ctl", "stop", "--silent", f"--mode={mode}", "--no-wait"]
                 programs_for(cluster).run(command, cluster, log)
             deadline = time.monotonic() + _PATIENCE
             while not _try_lock(alive):
@@ -121,7 +121,8 @@ def _bring_up(home: Path, address: Path) -> None:
                     f"{cluster} was written by PostgreSQL {version}, not {MAJOR}. Run `riskmon db "
                     "backup` with the riskmon that made it, and restore that in a new workspace."
                 )
-            cluster.chmod(0o700)  # a copy may have come back from an archive open to all
+            if not cluster.is_symlink():
+                cluster.chmod(0o700)  # a copy may have come back from an archive open to all
             for leftover in ("postmaster.pid", f"{_SOCKET}.lock"):
                 (cluster / leftover).unlink(missing_ok=True)
             command = ["pg_ctl", "start", "--silent", f"--timeout={_PATIENCE}"]
@@ -139,15 +140,11 @@ def _initialise(home: Path, log: IO[bytes]) -> None:
     programs = programs_for(draft)
     initdb = ["initdb", "--username=riskmon", "--encoding=UTF8", "--locale=C"]
     initdb += ["--auth-local=trust", "--auth-host=reject", "--no-instructions"]
-    if not programs.run(initdb, draft, log):
-        raise _failure(home, "be created")
-    with (draft / "postgresql.conf").open("a") as file:
-        file.write(_SETTINGS)
-        file.flush()
-        os.fsync(file.fileno())
+    initdb += [f"--set={name}={value}" for name, value in _SETTINGS.items()]
     single = ["postgres", "--single", "-c", "exit_on_error=on", "postgres"]
-    if not programs.run(single, draft, log, _FIRST_STATEMENTS):
-        raise _failure(home, "be created")
+    for command, script in ((initdb, ""), (single, _FIRST_STATEMENTS)):
+        if not programs.run(command, draft, log, script):
+            raise _failure(home, "be created")
     draft.rename(_cluster(home))
 
 

@@ -49,6 +49,7 @@ def grant_views(connection: Connection, role: str) -> Grant:
         SQL("GRANT CONNECT ON DATABASE {} TO {}").format(Identifier(database), name),
         SQL("GRANT USAGE ON SCHEMA {} TO {}").format(Identifier(schema), name),
         SQL("GRANT SELECT ON {} TO {}").format(SQL(", ").join(views), name),
+        SQL("GRANT SELECT ON alembic_version TO {}").format(name),  # for `riskmon sql`
     ):
         session.execute(statement)
     # A grant on what riskmon does not own is only a warning.

@@ -57,9 +57,11 @@ def programs_for(data: Path) -> Programs:
     """PostgreSQL refuses to run as root, so root hands the data folder to another account."""
     if os.geteuid() != 0:
         return Programs(_site_packages() / _INSTALL / "bin", None)
-    account = _owner(data.parent) or _service_account()
+    owner = _owner(data.parent)
+    account = owner or _service_account()
     if data.stat().st_uid != account.pw_uid:  # new, or copied by root
-        for path in (*data.rglob("*"), data):
+        # What an ordinary user's folder leads to is not root's to give away.
+        for path in (*(() if owner else data.rglob("*")), data):
             os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
     return Programs(_open_to_all(_site_packages()) / _INSTALL / "bin", account)
 

@@ -8,6 +8,7 @@ volatile function unless it is known to be harmless.
 
 import math
 import re
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,25 +51,16 @@ def read_only_query(workspace: Workspace, query: str, timeout: float) -> Iterato
         try:
             session.execute("SET TRANSACTION READ ONLY; SET LOCAL cursor_tuple_fraction = 1")
             _refuse_side_effects(session, query)
-            budget = _Budget(session, timeout)
-            if re.match(r"\s*(explain|show)\s", query, re.IGNORECASE | re.ASCII):
-                with budget.spending(), session.pipeline():  # a pipeline takes one statement only
-                    result = session.execute(query.encode())
-                yield Answer(_names(result), iter(result))
-                return
-            with session.cursor("answer") as cursor:
-                with budget.spending():
-                    cursor.execute(query.encode())
-                batches = _batches(cursor, budget)
-                first = next(batches)  # so that most errors come before any output
-                yield Answer(_names(cursor), chain(first, chain.from_iterable(batches)))
+            results = _results(_Budget(session, timeout), query)
+            first = next(results)  # so that most errors come before any output
+            columns = [column.name for column in first.description or ()]
+            yield Answer(columns, chain(first, chain.from_iterable(results)))
         except UnicodeEncodeError:
             raise UsageError("The query or its result is not text in this encoding.") from None
         except psycopg.Error as error:
             raise _explained(error, timeout) from None
         finally:
-            if not session.closed:
-                session.rollback()
+            connection.invalidate()  # hangs up, which rolls back
 
 
 def _as_reader(workspace: Workspace) -> Workspace:
@@ -94,30 +86,31 @@ class _Budget:
     """One time limit over several statements. Time spent on printing does not count."""
 
     def __init__(self, session: psycopg.Connection[Any], seconds: float) -> None:
+        session.prepare_threshold = sys.maxsize  # None would overrule prepare=True
         self._session = session
         self._left = seconds
 
-    @contextmanager
-    def spending(self) -> Iterator[None]:
+    def execute(self, statement: str) -> psycopg.Cursor[Any]:
         if self._left <= 0:
             raise psycopg.errors.QueryCanceled
         self._session.execute(f"SET LOCAL statement_timeout = {math.ceil(self._left * 1000)}")
         started = time.monotonic()
-        yield
+        # The server prepares one statement at a time, so it refuses several.
+        result = self._session.execute(statement.encode(), prepare=True)
         self._left -= time.monotonic() - started
+        return result
 
 
-def _batches(cursor: psycopg.ServerCursor[Any], budget: _Budget) -> Iterator[list[Any]]:
+def _results(budget: _Budget, query: str) -> Iterator[psycopg.Cursor[Any]]:
+    if re.match(r"\s*(explain|show)\s", query, re.IGNORECASE | re.ASCII):
+        yield budget.execute(query)
+        return
+    budget.execute(f"DECLARE answer NO SCROLL CURSOR FOR {query}")
     while True:
-        with budget.spending():
-            batch = cursor.fetchmany(_BATCH)
+        batch = budget.execute(f"FETCH {_BATCH} FROM answer")
         yield batch
-        if len(batch) < _BATCH:
+        if batch.rowcount < _BATCH:
             return
-
-
-def _names(cursor: psycopg.Cursor[Any]) -> list[str]:
-    return [column.name for column in cursor.description or ()]
 
 
 def _explained(error: psycopg.Error, timeout: float) -> RiskmonError:
