@@ -1,4 +1,4 @@
-"""False alarms and detection delay of the backtest alert policy: python -m benchmarks.alert_policy."""
+"""False alarms and delay of the backtest alert policy: python -m benchmarks.alert_policy."""
 
 from datetime import date
 

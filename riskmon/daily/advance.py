@@ -11,10 +11,9 @@ from sqlalchemy import Connection
 from riskmon.alerts.policy import OFFICIAL_SEVERITY
 from riskmon.daily.context import RunContext
 from riskmon.daily.executors import Workers, open_executor
-from riskmon.daily.judge import Outcome, work_out
+from riskmon.daily.judge import Outcome, warm_up, work_out
 from riskmon.daily.plan import Job, Plan, Recipe, is_due, plan_fund
 from riskmon.errors import RiskmonError
-from riskmon.models.forecast import warm_up
 from riskmon.progress import progress_bar
 from riskmon.store import alerts, assets, funds, holdings, results, returns
 from riskmon.store.database import snapshot

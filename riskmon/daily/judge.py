@@ -15,10 +15,13 @@ from riskmon.backtests.counts import N11, N, count, exceeded, running_counts
 from riskmon.backtests.coverage import Coverage, coverage, verdicts
 from riskmon.daily.forecast import Sheet, fill_sheet
 from riskmon.daily.plan import Job
+from riskmon.models import forecast
 from riskmon.store import schema
 from riskmon.store.bulk import pack
 from riskmon.store.funds import CHECKPOINTS, HITS
 from riskmon.store.results import Rows
+
+_P_VALUES = ("p_uc", "p_ind", "p_cc")
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,12 @@ def work_out(job: Job) -> Outcome:
     )
     made_now = int((sheet.made & (sheet.run_id == job.run_id)).sum())
     return Outcome(rows, _episodes(job, sheet, judged, tests["rolling"]), made_now, len(order))
+
+
+def warm_up() -> None:
+    """Load every compiled kernel that a task needs."""
+    forecast.warm_up()
+    running_counts(np.zeros(1, bool), 1, np.zeros(0, bool), np.zeros(5, np.int64))
 
 
 def _cells(job: Job, sheet: Sheet, ids: Ints, row: Ints, day: Ints) -> dict[str, ArrayLike]:
@@ -187,6 +196,3 @@ def _episodes(job: Job, sheet: Sheet, judged: _Judged, rolling: Coverage) -> Cha
                 tell = partial(describe, kind, own.start)
                 episodes += follow(dates[own], opens[own], clears[own], standing, tell)
     return reconcile(plan.fund.id, [alert for own in stored.values() for alert in own], episodes)
-
-
-_P_VALUES = ("p_uc", "p_ind", "p_cc")

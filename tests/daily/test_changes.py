@@ -23,7 +23,7 @@ regime = "ucits"
 regime = "sec-18f-4"
 benchmark = "A"
 """.replace("[models.ewma]", "[models.fitted]")
-ROWS = navs_from(np.r_[noise(90), noise(30, 1, sigma=0.04)])
+ROWS = navs_from(np.r_[noise(110), np.linspace(-0.03, -0.08, 10)])
 
 
 @pytest.mark.parametrize("seed", range(8))

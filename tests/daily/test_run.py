@@ -13,7 +13,7 @@ EVERY_MODEL = "".join(
         *("vwhs_garch", "vwhs_gjr", "vwhs_egarch", "vwhs_ewma", "monte_carlo", "blend"),
     )
 )
-STORMY = np.r_[noise(110, 1), noise(25, 2, sigma=0.04), noise(60, 3, sigma=0.004)]
+STORMY = np.r_[noise(120, 1), np.linspace(-0.03, -0.1, 8), noise(67, 3, sigma=0.004)]
 
 
 def test_a_forecast_is_the_textbook_figure_and_is_judged_by_the_next_nav(site):

@@ -244,9 +244,8 @@ def test_every_real_oddity_gets_its_outcome(site):
 
 
 def test_the_published_thai_study_is_reproduced(site):
-    site.configure(
-        "[models.hs]\nwindow = 510\nmin_history = 510\n[models.vwhs_garch]\nwindow = 510\nmin_history = 510"
-    )
+    window = "window = 510\nmin_history = 510"
+    site.configure(f"[models.hs]\n{window}\n[models.vwhs_garch]\n{window}")
     site.cli("ingest", real_file("data/navs/thailand.csv"))
     site.run("2010-12-31")
     query = "SELECT * FROM v_backtest_latest WHERE span = 'all' AND fund IN ('RKF4', 'SCBDAFUND')"

@@ -31,7 +31,9 @@ PROMISED = {
     "v_backtest": BACKTEST,
     "v_backtest_latest": BACKTEST,
     "v_model_rank": "fund level model rank pinball quadratic_loss unexpected_loss",
-    "v_alert": "id kind severity fund model level opened_on resolved_on notified_at acknowledged_by note",
+    "v_alert": (
+        "id kind severity fund model level opened_on resolved_on notified_at acknowledged_by note"
+    ),
     "v_data_issue": "fund date kind detail source",
     "v_run": "id as_of started_at finished_at status version counts",
 }
