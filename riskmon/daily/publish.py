@@ -15,7 +15,7 @@ from riskmon.reports.figures import listed, one_line
 from riskmon.reports.fund_page import CHART_DAYS, MOST_ISSUES, Dossier, fund_context
 from riskmon.reports.overview import headline_level, overview_context
 from riskmon.reports.period import Period, days_needed, fund_period
-from riskmon.reports.records import Backtest, Forecast, Fund, Track
+from riskmon.reports.records import Backtest, DataIssue, Forecast, Fund, Track
 from riskmon.reports.rendering import Templates, open_templates
 from riskmon.settings import Settings
 from riskmon.store import evidence, reporting
@@ -45,12 +45,16 @@ def publish(
         known = {fund.code: fund for fund in reporting.funds(connection, as_of)}
         level = headline_level(settings)
         latest = reporting.latest_forecasts(connection, settings.official, level, as_of)
-        for code in known if funds is None else [code for code in known if code in funds]:
+        wanted = [code for code in known if funds is None or code in funds]
+        issues = reporting.data_issues(connection, wanted, as_of, MOST_ISSUES + 1)
+        for code in wanted:
             benchmark = known.get(settings.fund(code).benchmark or "")
             try:
                 # A failed query would otherwise spoil the transaction for the other funds.
                 with connection.begin_nested():
-                    context = press.fund(known[code], benchmark, latest, detailed)
+                    dossier = press.dossier(known[code], benchmark, latest, issues[code])
+                    details = press.details(dossier) if detailed else None
+                context = {**fund_context(settings, dossier), "details": details}
                 press.print(folder / files.FUND_FOLDER / files.page_name(code), "fund", context)
             except Exception as error:
                 _log.debug("The page of %r failed", code, exc_info=True)
@@ -109,17 +113,14 @@ class _Press:
         files.write_page(path, html, self.as_of)
         return path
 
-    def fund(
-        self, fund: Fund, benchmark: Fund | None, latest: Mapping[int, Forecast], detailed: bool
-    ) -> dict[str, Any]:
-        dossier, details = self._dossier(fund, benchmark, latest), None
-        if detailed and dossier.forecasts:
-            from riskmon.reports.details import details_context
+    def details(self, dossier: Dossier) -> dict[str, Any] | None:
+        from riskmon.reports.details import details_context
 
-            count = max(spec.window for spec in self.settings.models.values())
-            returns = evidence.usable_returns(self.connection, fund.id, self.as_of, count)
-            details = details_context(self.settings, dossier, returns)
-        return {**fund_context(self.settings, dossier), "details": details}
+        if not dossier.forecasts:
+            return None
+        count = max(spec.window for spec in self.settings.models.values())
+        returns = evidence.usable_returns(self.connection, dossier.fund.id, self.as_of, count)
+        return details_context(self.settings, dossier, returns)
 
     def period_row(self, fund: Fund, period: Period) -> dict[str, Any]:
         track = self._ruled_track(fund, days_needed(self.settings))
@@ -127,8 +128,12 @@ class _Press:
         reviews = reporting.reviews(self.connection, fund.code, alerts)
         return fund_period(self.settings, period, fund, track, alerts, reviews)
 
-    def _dossier(
-        self, fund: Fund, benchmark: Fund | None, latest: Mapping[int, Forecast]
+    def dossier(
+        self,
+        fund: Fund,
+        benchmark: Fund | None,
+        latest: Mapping[int, Forecast],
+        issues: list[DataIssue],
     ) -> Dossier:
         connection, settings, as_of = self.connection, self.settings, self.as_of
         backtests = evidence.backtests(connection, fund.id, as_of)
@@ -161,7 +166,7 @@ class _Press:
             ],
             alerts=alerts,
             reviews=reporting.reviews(connection, fund.code, alerts),
-            issues=reporting.data_issues(connection, fund.code, as_of, MOST_ISSUES + 1),
+            issues=issues,
         )
 
     def _track(self, fund: Fund, test: Backtest, days: int) -> Track:

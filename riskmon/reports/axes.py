@@ -8,14 +8,7 @@ import numpy as np
 from riskmon.arrays import Days, Floats
 from riskmon.reports.records import Track
 
-INK, MUTED, GRID, BARS, LINE, ALARM = (
-    "#1f2933",
-    "#52606d",
-    "#e4e7eb",
-    "#9aa5b1",
-    "#1d4ed8",
-    "#b42318",
-)
+_LABEL_WIDTH = 0.17  # of a chart on a phone
 
 Ticks = list[tuple[float, str]]
 
@@ -53,8 +46,8 @@ def across(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
 
 
-def date_ticks(days: Days, most: int) -> Ticks:
-    """At most `most` labels at the starts of months, clear of both ends."""
+def date_ticks(days: Days) -> Ticks:
+    """Labels at the starts of months, clear of each other and of both ends."""
     places, months = across(len(days)), days.astype("datetime64[M]").astype(np.int64)
     starts = np.flatnonzero(np.diff(months)) + 1
     starts = starts[(places[starts] > 0.04) & (places[starts] < 0.94)]
@@ -62,6 +55,6 @@ def date_ticks(days: Days, most: int) -> Ticks:
         return [(float(places[len(days) // 2]), str(days[len(days) // 2]))]
     for step in (1, 2, 3, 6, 12, 24, 60, 120, 600):
         chosen = starts[months[starts] % step == 0]
-        if len(chosen) <= most:
+        if (np.diff(places[chosen]) > _LABEL_WIDTH).all():
             break
     return [(float(places[index]), f"{days[index].item():%b %Y}") for index in chosen]

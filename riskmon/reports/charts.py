@@ -75,7 +75,7 @@ def _frame(
         y = f"{float(scale.place(value)):.1%}"
         parts.append(f'<line x2="100%" y1="{y}" y2="{y}"/>')
         parts.append(f'<text x="-6" y="{y}" dy="4" text-anchor="end">{label}</text>')
-    for share, label in axes.date_ticks(days, 4):
+    for share, label in axes.date_ticks(days):
         parts.append(f'<line y2="100%" x1="{share:.1%}" x2="{share:.1%}"/>')
         parts.append(f'<text x="{share:.1%}" y="100%" dy="16" text-anchor="middle">{label}</text>')
     parts.append(f'<svg viewBox="-0.5 0 {len(days)} {_STEPS}" preserveAspectRatio="none">')

@@ -1,7 +1,5 @@
 """One reader's digest: as much of their news as fits an email, and the rest as a CSV file."""
 
-import csv
-import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -11,6 +9,7 @@ from css_inline import inline
 
 from riskmon.alerts.records import Alert, Notice
 from riskmon.reports import sentences
+from riskmon.reports.attachment import attachment
 from riskmon.reports.entries import Entry, entry_of
 from riskmon.reports.envelope import Letter
 from riskmon.reports.figures import expected, level_name, one_line, probability
@@ -18,9 +17,8 @@ from riskmon.reports.items import Item
 from riskmon.reports.records import Backtest, Evidence, Track
 from riskmon.reports.rendering import Templates
 from riskmon.reports.summary import challenger_change, summarize
-from riskmon.reports.topics import SECTIONS, Topic, ack_command, note_command
+from riskmon.reports.topics import SECTIONS, Topic, note_command
 from riskmon.settings import Settings
-from riskmon.text import spreadsheet_safe
 
 # Gmail clips a message whose encoded HTML passes 102 KB.
 HTML_BYTES = 80_000
@@ -62,7 +60,6 @@ class Writer:
 
     def letter(self, items: Sequence[Item], open_alerts: Sequence[Alert]) -> Letter:
         summary = summarize(self.as_of, items, open_alerts)
-        attachment = f"riskmon-{self.as_of}.csv"
         for full, brief in _ALLOWANCES:
             charted: dict[str, Track] = {}
             sections = [
@@ -74,7 +71,6 @@ class Writer:
                 "as_of": self.as_of,
                 "summary": summary,
                 "sections": sections,
-                "attachment": attachment,
                 "official": self.settings.official,
             }
             html = self.templates.render("digest.html", context, _inlined)
@@ -83,7 +79,7 @@ class Writer:
         text = self.templates.render("digest.txt", context)
         charts = {cid: self._chart(cid, track) for cid, track in charted.items() if cid in html}
         cut = any(s.left_out or (s.rows and s.key not in _TABLES) for s in sections)
-        table = (attachment, _spreadsheet(items)) if cut else None
+        table = attachment(items, self.as_of) if cut else None
         return Letter(summary.subject, text, html, charts, table)
 
     def _section(
@@ -133,7 +129,7 @@ class Writer:
         if item.topic is Topic.CHALLENGER and isinstance(about, Alert):
             return row | _challenger_row(about, self.standing(about))
         identity = about.id if isinstance(about, Alert) else None
-        return row | {"title": item.title, "sentence": _dated(about), "id": identity}
+        return row | {"title": item.title, "sentence": sentences.dated(about), "id": identity}
 
 
 def _exceedance_row(notice: Notice) -> dict[str, Any]:
@@ -150,7 +146,6 @@ def _exceedance_row(notice: Notice) -> dict[str, Any]:
 def _challenger_row(alert: Alert, now: Backtest | None) -> dict[str, Any]:
     facts, level = vars(now) if now else alert.facts, alert.level or 0.0
     failing = alert.kind == "backtest" and alert.state == "open"
-    causes = sentences.causes(facts, level) if failing else []
     return {
         "model": one_line(alert.model or "", 40),
         "level": level_name(level),
@@ -158,8 +153,8 @@ def _challenger_row(alert: Alert, now: Backtest | None) -> dict[str, Any]:
         "count": facts["exceedances"],
         "days": facts["n"],
         "expected": expected(facts["n"], level),
-        "bunched": sentences.BUNCHED in causes and sentences.TOO_MANY not in causes,
-        "p": probability(sentences.telling_test(facts, level)[1]),
+        "bunched": failing and sentences.causes(facts, level) == [sentences.BUNCHED],
+        "p": probability(sentences.telling_test(alert.kind, facts, level)[1]),
         "id": alert.id,
     }
 
@@ -167,31 +162,3 @@ def _challenger_row(alert: Alert, now: Backtest | None) -> dict[str, Any]:
 def _inlined(html: str) -> str:
     page = inline(html, load_remote_stylesheets=False, keep_style_tags=False)
     return "\n".join(filter(None, map(str.strip, page.split("\n"))))
-
-
-def _dated(about: Alert | Notice) -> str:
-    if isinstance(about, Notice):
-        return sentences.describe_notice(about)
-    return f"Opened {about.opened_on}: {sentences.describe(about)}"
-
-
-def _spreadsheet(items: Sequence[Item]) -> bytes:
-    """Every item. The byte-order mark makes Excel read it as UTF-8."""
-    file = io.StringIO()
-    writer = csv.writer(file)
-    writer.writerow(
-        ["topic", "news", "fund", "model", "level", "date", "alert", "detail", "command"]
-    )
-    for item in items:
-        about = item.about
-        cells: list[Any]
-        if isinstance(about, Alert):
-            command = ack_command(about) if about.state == "open" else ""
-            cells = [about.model, about.level, about.opened_on, about.id]
-            cells += [sentences.describe(about), command]
-        else:
-            noted = item.topic is Topic.EXCEEDANCE
-            cells = [about.facts.get("model"), about.facts.get("level"), about.date, None]
-            cells += [_dated(about), note_command(item.fund or "", about.date) if noted else ""]
-        writer.writerow(map(spreadsheet_safe, [item.cause.title, item.reason, item.fund, *cells]))
-    return file.getvalue().encode("utf-8-sig")

@@ -8,15 +8,10 @@ from riskmon.reports import sentences
 from riskmon.reports.figures import expected, level_name, listed, one_line
 from riskmon.reports.items import Item
 from riskmon.reports.records import Backtest, Evidence, Track
-from riskmon.reports.topics import ack_command, remedies
+from riskmon.reports.topics import Topic, ack_command, remedies
 from riskmon.settings import Settings
 
-_MOST_DATES = 15
-_CAUSES = {
-    sentences.TOO_MANY: "too often",
-    sentences.BUNCHED: "in bunches",
-    sentences.SPACED: "at too even intervals",
-}
+_MOST_DATES = 25
 
 
 @dataclass(frozen=True)
@@ -47,17 +42,17 @@ def entry_of(item: Item, evidence: Evidence, settings: Settings) -> Entry:
     )
     if topic.section == "resolved":
         return _ended(entry, alert, item.reason, evidence)
-    if alert.resolved_on:
-        entry = replace(entry, details=(("Already over", f"It ended on {alert.resolved_on}."),))
-    else:
-        entry = _current(entry, alert, evidence, settings)
+    if topic is Topic.NEAR_LIMIT and evidence.limit and evidence.limit["use"] > 1:
+        sentence = "The fund came close to its limit before it went over."
+        return replace(entry, tone="info", title="Earlier warning", sentence=sentence)
+    entry = _current(entry, alert, evidence, settings)
     if alert.acknowledged_by:
         seen = f"by {one_line(alert.acknowledged_by, 60)}: {one_line(alert.note or '')}"
         entry = replace(entry, details=(*entry.details, ("Acknowledged", seen)))
     return replace(
         entry,
         advice=topic.advice,
-        remedies=() if alert.resolved_on else tuple(remedies(alert)),
+        remedies=tuple(remedies(alert)),
         acknowledge="" if alert.acknowledged_by else ack_command(alert),
     )
 
@@ -80,8 +75,6 @@ def _current(entry: Entry, alert: Alert, evidence: Evidence, settings: Settings)
 
 def _limit(entry: Entry, alert: Alert, now: dict[str, Any]) -> Entry:
     sentence = f"On {now['as_of']} the {sentences.limit_clause(now)}."
-    if alert.rule == "warning" and now["use"] > 1:
-        sentence = f"It came close on {alert.opened_on}, and has since gone over."
     if alert.rule == "board":
         sentence += (
             f" The breach began on {alert.facts['since']}, "
@@ -100,8 +93,8 @@ def _backtest(
     settings: Settings,
 ) -> Entry:
     window, facts = track[-now.n :], vars(now)
-    test = f"{sentences.test_clause(facts, now.level)}, model {one_line(now.model, 60)}."
-    details = [("Test", test)]
+    test = sentences.test_clause(alert.kind, facts, now.level)
+    details = [("Test", f"{test} (model {one_line(now.model, 60)}, up to {now.date}).")]
     title, failing = entry.title, alert.kind == "backtest"
     if now.verdict != ("fail" if failing else "conservative"):
         facts = dict(alert.facts)
@@ -114,7 +107,7 @@ def _backtest(
             )
         )
     if failing:
-        causes = [_CAUSES[c] for c in sentences.causes(facts, now.level) if c in _CAUSES]
+        causes = sentences.causes(facts, now.level)
         title += f" ({level_name(now.level)} VaR exceeded {' and '.join(causes)})"
     if window.exceeded.any():
         details.append(("Exceeded on", _dates(window[window.exceeded])))

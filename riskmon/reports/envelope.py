@@ -19,7 +19,7 @@ class Letter:
     text: str
     html: str
     charts: Mapping[str, bytes]  # PNGs by Content-ID
-    table: tuple[str, bytes] | None  # the name and content of a CSV file
+    table: tuple[str, bytes] | None  # the name and content of a CSV file, or of its zip
 
 
 def new_message_id(sender: str) -> str:
@@ -53,7 +53,11 @@ def seal(
         )
     if letter.table:
         name, content = letter.table
-        message.add_attachment(content, "text", "csv", filename=name, params={"charset": "utf-8"})
+        if name.endswith(".zip"):
+            message.add_attachment(content, "application", "zip", filename=name)
+        else:
+            utf8 = {"charset": "utf-8"}
+            message.add_attachment(content, "text", "csv", filename=name, params=utf8)
     return message.as_bytes()
 
 

@@ -22,7 +22,7 @@ from riskmon.reports.records import (
     Track,
 )
 from riskmon.reports.rivals import ranking
-from riskmon.reports.sentences import REGIMES, describe, limit_clause
+from riskmon.reports.sentences import REGIMES, dated, limit_clause
 from riskmon.reports.topics import ack_command, trouble
 from riskmon.settings import Settings
 
@@ -76,7 +76,7 @@ def _alert(alert: Alert, reviews: Sequence[Review]) -> dict[str, Any]:
     return {
         "alert": alert,
         "topic": trouble(alert),
-        "sentence": describe(alert),
+        "sentence": dated(alert),
         "reviews": [review for review in reviews if review.alert_id == alert.id],
         "acknowledge": ack_command(alert),
     }

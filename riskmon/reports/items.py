@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from riskmon.alerts.records import Alert, News, Notice, Reason
 from riskmon.reports.topics import ENDINGS, Topic, alert_topic, notice_topic, trouble
@@ -22,12 +23,12 @@ class Item:
     def fund(self) -> str | None:
         return self.about.fund
 
-    @property
+    @cached_property
     def cause(self) -> Topic:
         """Its topic, or for an alert that has ended, what was wrong."""
         return trouble(self.about) if isinstance(self.about, Alert) else self.topic
 
-    @property
+    @cached_property
     def title(self) -> str:
         if self.topic is Topic.RESOLVED:
             return ENDINGS[self.cause]
@@ -59,7 +60,7 @@ def _order(item: Item) -> tuple[int, int, bool, str, float, str, float]:
     elif item.topic.section == "limits":
         size = facts["use"]
     elif item.topic is Topic.CHALLENGER and isinstance(item.about, Alert):
-        size = (item.about.state == "open") * (1 + (item.about.kind == "backtest"))
+        size = 2 * (item.about.state == "open") + (item.about.kind == "backtest")
     level = item.about.level if isinstance(item.about, Alert) else None
     group = item.topic.rank, item.cause.rank, item.reminder, item.title
     return *group, -size, item.fund or "", -(level or 0)

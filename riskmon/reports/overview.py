@@ -14,7 +14,7 @@ from riskmon.alerts.records import Alert
 from riskmon.reports.files import FUND_FOLDER, page_name
 from riskmon.reports.limits import limit_position
 from riskmon.reports.records import Forecast, Fund, Verdicts
-from riskmon.reports.sentences import describe
+from riskmon.reports.sentences import dated
 from riskmon.reports.topics import Topic, standing_out, trouble
 from riskmon.settings import Settings
 
@@ -85,7 +85,7 @@ def overview_context(
             {
                 "alert": alert,
                 "topic": trouble(alert),
-                "sentence": describe(alert),
+                "sentence": dated(alert),
                 "row": rows.get(alert.fund or ""),
             }
             for alert in alerts

@@ -7,7 +7,7 @@ import io
 from functools import cache
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from riskmon.reports import axes
 from riskmon.reports.records import Track
@@ -15,6 +15,7 @@ from riskmon.reports.records import Track
 WIDTH, HEIGHT = 1000, 440  # about twice the size it is shown at, which smooths the lines
 _LEFT, _RIGHT, _TOP, _BOTTOM = 16, 12, 10, 48
 _MARK = 9
+_MUTED, _GRID, _BARS, _LINE, _ALARM = "#52606d", "#e4e7eb", "#9aa5b1", "#1d4ed8", "#b42318"
 
 
 def draw_returns(track: Track) -> bytes:
@@ -25,27 +26,36 @@ def draw_returns(track: Track) -> bytes:
     width, height = WIDTH - left - _RIGHT, HEIGHT - _TOP - _BOTTOM
     for value, label in scale.ticks:
         y = _TOP + height * float(scale.place(value))
-        pen.line([(left, y), (left + width, y)], axes.GRID, 2)
-        pen.text((left - 10, y), label, axes.MUTED, font, anchor="rm")
-    for share, label in axes.date_ticks(track.days, 4):
+        pen.line([(left, y), (left + width, y)], _GRID, 2)
+        pen.text((left - 10, y), label, _MUTED, font, anchor="rm")
+    for share, label in axes.date_ticks(track.days):
         x = left + width * share
-        pen.line([(x, _TOP), (x, _TOP + height)], axes.GRID, 2)
-        pen.text((x, HEIGHT - 8), label, axes.MUTED, font, anchor="ms")
+        pen.line([(x, _TOP), (x, _TOP + height)], _GRID, 2)
+        pen.text((x, HEIGHT - 8), label, _MUTED, font, anchor="ms")
 
     xs = left + width * axes.across(len(track))
     zero = _TOP + height * float(scale.place(0.0))
     bars = np.c_[xs, _TOP + height * scale.place(track.returns)]
     thickness = int(np.clip(0.7 * width / len(track), 1, 8))
     for x, y in bars.tolist():
-        pen.line([(x, zero), (x, y)], axes.BARS, thickness)
+        pen.line([(x, zero), (x, y)], _BARS, thickness)
     line = np.c_[xs, _TOP + height * scale.place(-track.var)]
-    pen.line(line.ravel().tolist(), axes.LINE, 4)
+    pen.line(line.ravel().tolist(), _LINE, 4)
     for x, y in bars[track.exceeded].tolist():
-        pen.ellipse([x - _MARK, y - _MARK, x + _MARK, y + _MARK], axes.ALARM, "white", 2)
+        pen.ellipse([x - _MARK, y - _MARK, x + _MARK, y + _MARK], _ALARM, "white", 2)
 
     file = io.BytesIO()
-    image.quantize(32, Image.Quantize.FASTOCTREE).save(file, "PNG", compress_level=3)
+    image.quantize(palette=_palette(), dither=Image.Dither.NONE).save(file, "PNG", compress_level=3)
     return file.getvalue()
+
+
+@cache
+def _palette() -> Image.Image:
+    """The few colours in use, which makes the file small. The greys also smooth the labels."""
+    colours = ("white", _GRID, "#c0c7cf", _BARS, "#76828f", _MUTED, _LINE, _ALARM)
+    palette = Image.new("P", (1, 1))
+    palette.putpalette([part for colour in colours for part in ImageColor.getrgb(colour)])
+    return palette
 
 
 @cache

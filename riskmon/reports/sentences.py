@@ -17,7 +17,7 @@ from riskmon.text import counted
 Facts = Mapping[str, Any]
 
 REGIMES = {"ucits": "UCITS", "sec-18f-4": "SEC Rule 18f-4"}
-TOO_MANY, BUNCHED, SPACED, TOO_FEW = "too many", "bunched", "evenly spaced", "too few"
+TOO_MANY, BUNCHED, SPACED = "too often", "in bunches", "at too even intervals"
 
 # A joint test that rejects at 1% has at least one part below this.
 _SUSPECT = 0.05
@@ -27,20 +27,19 @@ def describe(alert: Alert) -> str:
     """One sentence, with the numbers of the day on which the alert opened."""
     if alert.level is not None and alert.kind in ("backtest", "conservative"):
         facts, level = alert.facts, alert.level
-        return f"{count_clause(facts, level)} ({test_clause(facts, level)})."
+        return f"{count_clause(facts, level)} ({test_clause(alert.kind, facts, level)})."
     return _SENTENCES[alert.kind](alert)
 
 
 def causes(facts: Facts, level: float) -> list[str]:
-    """What a rejected backtest was rejected for."""
+    """What a failed backtest failed for. Too few exceedances never fail one."""
     days, count = facts["n"], facts["exceedances"]
+    spacing = BUNCHED if facts["n11"] * days > count * count else SPACED
+    if count <= days * (1 - level):
+        return [spacing]
     suspect = max(_SUSPECT, min(facts["p_uc"], facts["p_ind"]))
-    found = []
-    if facts["p_uc"] <= suspect:
-        found.append(TOO_MANY if count > days * (1 - level) else TOO_FEW)
-    if facts["p_ind"] <= suspect:
-        found.append(BUNCHED if facts["n11"] * days > count * count else SPACED)
-    return found
+    p_values = {TOO_MANY: facts["p_uc"], spacing: facts["p_ind"]}
+    return [cause for cause, p in p_values.items() if p <= suspect]
 
 
 def count_clause(facts: Facts, level: float, *, losses: bool = False) -> str:
@@ -50,7 +49,7 @@ def count_clause(facts: Facts, level: float, *, losses: bool = False) -> str:
         f"{count or 'No'} {_exceedances(count, losses)} the {level_name(level)} VaR "
         f"in {facts['n']:,} days, where {due} {'is' if due == '1' else 'are'} expected"
     )
-    if facts["p_ind"] < _SUSPECT and facts["n11"] and BUNCHED in causes(facts, level):
+    if facts["p_ind"] < _SUSPECT and BUNCHED in causes(facts, level):
         clause += f"; {facts['n11']} came the day after another"
     return clause
 
@@ -61,15 +60,19 @@ def _exceedances(count: int, losses: bool) -> str:
     return "exceedance of" if count == 1 else "exceedances of"
 
 
-def test_clause(facts: Facts, level: float) -> str:
-    name, p = telling_test(facts, level)
+def test_clause(kind: str, facts: Facts, level: float) -> str:
+    name, p = telling_test(kind, facts, level)
     return f"{name}, {p_value(p)}"
 
 
-def telling_test(facts: Facts, level: float) -> tuple[str, float]:
-    """The test that speaks most clearly against the model, with its p-value."""
-    tests = {"Kupiec test": facts["p_uc"], "Christoffersen independence test": facts["p_ind"]}
-    if facts["exceedances"] > facts["n"] * (1 - level) and len(causes(facts, level)) > 1:
+def telling_test(kind: str, facts: Facts, level: float) -> tuple[str, float]:
+    """The test behind an alert of this kind, with its p-value."""
+    tests = {}
+    if kind == "backtest":
+        tests["Christoffersen independence test"] = facts["p_ind"]
+    if kind != "backtest" or facts["exceedances"] > facts["n"] * (1 - level):
+        tests["Kupiec test"] = facts["p_uc"]
+    if len(tests) > 1:
         tests["Christoffersen conditional coverage test"] = facts["p_cc"]
     return min(tests.items(), key=lambda test: test[1])
 
@@ -164,6 +167,13 @@ def outcome(realized_return: float, var: float) -> tuple[str, str]:
         f"{move} of {size}" if realized_return else "no change",
         f"-{bound} (a gain)" if var < 0 else bound,
     )
+
+
+def dated(about: Alert | Notice) -> str:
+    """For a list, where an alert's opening figures must not pass for today's."""
+    if isinstance(about, Notice):
+        return describe_notice(about)
+    return f"{describe(about)} (As opened on {about.opened_on}.)"
 
 
 def describe_notice(notice: Notice) -> str:

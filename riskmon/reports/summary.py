@@ -1,18 +1,18 @@
 """The first ten seconds of a digest: its subject, its verdict and one line for each topic."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 
-from riskmon.alerts.records import Alert
+from riskmon.alerts.records import Alert, Notice
 from riskmon.reports.figures import listed, one_line
 from riskmon.reports.items import Item, funds_of
 from riskmon.reports.topics import Topic, standing_out, trouble
 from riskmon.text import counted
 
-_SUBJECT_LENGTH = 110
+_SUBJECT_LENGTH = 120
 _NAME_LENGTH = 40
 
 
@@ -29,13 +29,16 @@ class Summary:
     tone: str
     headline: str
     lines: list[Line]
-    still_open: str  # what this message does not repeat
+    still_open: list[Line]  # what this message does not repeat
 
 
 def summarize(as_of: date, items: Sequence[Item], open_alerts: Sequence[Alert]) -> Summary:
     """`items` come worst first; `open_alerts` are the reader's, without the challengers'."""
     told = {item.about.id for item in items if isinstance(item.about, Alert)}
-    others = [alert for alert in standing_out(open_alerts) if alert.id not in told]
+    current = standing_out(open_alerts)
+    others = [alert for alert in current if alert.id not in told]
+    overtaken = {alert.id for alert in open_alerts} - {alert.id for alert in current}
+    items = [i for i in items if getattr(i.about, "id", None) not in overtaken] or items
     groups = [[*group] for _, group in groupby(items, lambda item: item.title)]
     tone, headline = _verdict(items, others)
     return Summary(
@@ -76,8 +79,9 @@ def _worst_news(groups: Sequence[Sequence[Item]], others: Sequence[Alert]) -> st
         return f"challengers only, {_changes(groups[0])}"
     # A phone shows few words, and a reminder must not push the day's real news out of them.
     worst, *rest = sorted(groups, key=lambda g: (g[0].topic.tone != "serious", g[0].reminder))
-    fresh = [g for g in rest if not g[0].reminder and g[0].topic is not Topic.CHALLENGER]
-    phrases = [_phrase(group) for group in (worst, *fresh[:1])]
+    rest = [g for g in rest if g[0].topic is not Topic.CHALLENGER]
+    rest = [g for g in rest if not (g[0].reminder and worst[0].reminder)]
+    phrases = [_phrase(group) for group in (worst, *rest[:1])]
     both = "; ".join(phrases)
     return both if len(both) <= _SUBJECT_LENGTH else phrases[0]
 
@@ -91,14 +95,20 @@ def _phrase(group: Sequence[Item]) -> str:
 def _who(group: Sequence[Item]) -> str:
     if group[0].topic is Topic.CHALLENGER:
         return f"{_changes(group)}, for information"
-    names = [one_line(fund, _NAME_LENGTH) for fund in funds_of(group)]
-    return listed(names, 5) if names else counted(len(group), "item")
+    return _names([item.about for item in group]) or counted(len(group), "item")
+
+
+def _names(subjects: Iterable[Alert | Notice]) -> str:
+    """Their funds, or the sources of those that concern no fund."""
+    names = dict.fromkeys(about.fund or about.facts.get("source") for about in subjects)
+    return listed([one_line(name, _NAME_LENGTH) for name in names if name], 5)
 
 
 def challenger_change(alert: Alert) -> str:
-    if alert.state != "open":
-        return "withdrawn" if alert.withdrawn else "recovered"
-    return "failing" if alert.kind == "backtest" else "too cautious"
+    if alert.withdrawn:
+        return "withdrawn"
+    fault = "failing" if alert.kind == "backtest" else "too cautious"
+    return f"no longer {fault}" if alert.resolved_on else fault
 
 
 def _changes(group: Sequence[Item]) -> str:
@@ -106,10 +116,6 @@ def _changes(group: Sequence[Item]) -> str:
     return ", ".join(f"{count:,} {change}" for change, count in changes.items())
 
 
-def _still_open(alerts: Sequence[Alert]) -> str:
-    parts = []
-    for topic, group in groupby(sorted(alerts, key=lambda a: trouble(a).rank), trouble):
-        names = {alert.fund or str(alert.facts.get("source", "")) for alert in group}
-        who = listed([one_line(name, _NAME_LENGTH) for name in sorted(names)], 5)
-        parts.append(f"{topic.title}: {who}.")
-    return " ".join(parts)
+def _still_open(alerts: Sequence[Alert]) -> list[Line]:
+    groups = groupby(sorted(alerts, key=lambda alert: trouble(alert).rank), trouble)
+    return [Line(topic.tone, topic.title, _names(group)) for topic, group in groups]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 from riskmon.alerts.records import Alert, Notice, Reason, Severity
 from riskmon.text import command_line, printable
@@ -20,7 +21,7 @@ SECTIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Topic:
     section: str
     tone: str  # serious, warning, good or info
@@ -34,7 +35,7 @@ class Topic(_Topic, Enum):
     BOARD = (
         "limits",
         "serious",
-        "Limit breach due to go to the board",
+        "Limit breach must go to the board",
         "Report to the board how and by when the fund will be back within its limit.",
     )
     BREACH = (
@@ -111,17 +112,16 @@ class Topic(_Topic, Enum):
     WITHDRAWN = ("resolved", "good", "Alert withdrawn")
     CHALLENGER = ("challengers", "info", "Challenger models")
 
-    @property
+    @cached_property
     def rank(self) -> int:
-        return _RANKS[self.name]
+        return [*Topic].index(self)
 
 
-_RANKS = {topic.name: rank for rank, topic in enumerate(Topic)}
 ENDINGS = {
     Topic.BOARD: "Breach reportable to the board ended",
     Topic.BREACH: "Back within the VaR limit",
     Topic.NEAR_LIMIT: "Back below the warning level",
-    Topic.FAILING: "Official model passes again",
+    Topic.FAILING: "Official model no longer fails",
     Topic.CAUTIOUS: "Official model no longer too cautious",
     Topic.OVERSHOOTINGS: "Overshootings back within the allowed number",
     Topic.FEED: "Feed problem over",
@@ -144,6 +144,7 @@ _BY_KIND = {
     "data": Topic.DATA,
     "error": Topic.ERROR,
 }
+_BY_REASON = {Reason.RESOLVED: Topic.RESOLVED, Reason.WITHDRAWN: Topic.WITHDRAWN}
 _BY_LIMIT_RULE = {
     "board": Topic.BOARD,
     "breach": Topic.BREACH,
@@ -167,7 +168,7 @@ def standing_out(open_alerts: Sequence[Alert]) -> list[Alert]:
 
 
 def alert_topic(alert: Alert, reason: Reason) -> Topic:
-    ending = {Reason.RESOLVED: Topic.RESOLVED, Reason.WITHDRAWN: Topic.WITHDRAWN}.get(reason)
+    ending = _BY_REASON.get(reason)
     return ending if ending and alert.severity != Severity.INFO else trouble(alert)
 
 

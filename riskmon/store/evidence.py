@@ -10,12 +10,14 @@ from riskmon.reports.records import Backtest, Field, Forecast, Track
 from riskmon.store.bulk import Record
 from riskmon.store.database import rows, scalar
 
-VERDICT = "(ARRAY['insufficient', 'pass', 'conservative', 'fail'])[{} + 1]"
+_VERDICT = "(ARRAY['insufficient', 'pass', 'conservative', 'fail'])[{} + 1]"
 FIT = "(ARRAY['ok', 'retry', 'arch', 'ewma'])[f.fit + 1]"
 _P_CC = "exp(-least(rolling_lr_uc + rolling_lr_ind, 1400) / 2)"  # exp() refuses to underflow
 
-# For each series s with its checkpoint c, the last row judged by :until. One index probe each.
+# The last row of the series s that was judged by :until. Starting from its checkpoint c keeps
+# this one index probe, also for a series that has stopped.
 LAST_JUDGED = """
+    JOIN checkpoint c ON (c.asset_id, c.series_id) = (s.asset_id, s.id)
     CROSS JOIN LATERAL (
         SELECT * FROM forecast_judged
         WHERE asset_id = s.asset_id AND series_id = s.id AND realized_on <= :until
@@ -42,8 +44,8 @@ def backtests(connection: Connection, asset_id: int, until: date) -> list[Backte
         SELECT s.id, s.model, s.level, realized_on, rolling_n, rolling_x, rolling_n11,
                rolling_p_uc, rolling_p_ind, {_P_CC},
                (ARRAY['green', 'yellow', 'red'])[rolling_zone + 1],
-               {VERDICT.format("rolling_verdict")}, all_n, all_x, {VERDICT.format("all_verdict")}
-        FROM series s JOIN checkpoint c ON c.series_id = s.id {LAST_JUDGED}
+               {_VERDICT.format("rolling_verdict")}, all_n, all_x, {_VERDICT.format("all_verdict")}
+        FROM series s {LAST_JUDGED}
         WHERE s.asset_id = :asset AND s.retired_by IS NULL
         ORDER BY s.id"""
     return [Backtest(*row) for row in rows(connection, sql, asset=asset_id, until=until)]

@@ -6,10 +6,11 @@ from datetime import date
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Alert
+from riskmon.backtests.coverage import VERDICTS
 from riskmon.reports.records import DataIssue, Forecast, Fund, Holding, Review, Verdicts
 from riskmon.store.alerts import alert_from
 from riskmon.store.database import rows, scalar
-from riskmon.store.evidence import FIT, LAST_JUDGED, VERDICT
+from riskmon.store.evidence import FIT, LAST_JUDGED
 
 _OPEN = "(resolved_on IS NULL OR resolved_on > :until)"
 _ALERTS = "SELECT * FROM reviewed_alert l WHERE withdrawn_by IS NULL AND opened_on <= :until"
@@ -33,12 +34,33 @@ def funds(connection: Connection, until: date) -> list[Fund]:
 
 
 def verdicts(connection: Connection, until: date) -> dict[int, Verdicts]:
+    """By fund. Most series share their fund's last judged day, which one probe a fund finds."""
     sql = f"""
-        SELECT s.asset_id, json_agg(s.model), json_agg(s.level),
-               json_agg({VERDICT.format("rolling_verdict")}), json_agg(rolling_x)
-        FROM series s JOIN checkpoint c ON c.series_id = s.id {LAST_JUDGED}
-        WHERE s.retired_by IS NULL GROUP BY s.asset_id"""
-    return {row[0]: Verdicts(*row[1:]) for row in rows(connection, sql, until=until)}
+        WITH shared AS MATERIALIZED (
+            SELECT j.* FROM asset a CROSS JOIN LATERAL (
+                SELECT series_id, rolling_verdict, rolling_x FROM forecast_judged
+                WHERE asset_id = a.id AND as_of = (
+                    SELECT as_of FROM forecast_judged
+                    WHERE asset_id = a.id AND as_of < :until AND realized_on <= :until
+                    ORDER BY as_of DESC LIMIT 1)
+                OFFSET 0) j
+            WHERE a.kind = 'fund'
+        ), latest AS MATERIALIZED (
+            SELECT id, asset_id, model, level, rolling_verdict, rolling_x
+            FROM series LEFT JOIN shared ON series_id = id WHERE retired_by IS NULL
+        )
+        SELECT asset_id, json_agg(model), json_agg(level), json_agg(rolling_verdict),
+               json_agg(rolling_x)
+        FROM (
+            SELECT * FROM latest WHERE rolling_x IS NOT NULL
+            UNION ALL
+            SELECT s.id, s.asset_id, s.model, s.level, j.rolling_verdict, j.rolling_x
+            FROM latest s {LAST_JUDGED} WHERE s.rolling_x IS NULL
+        ) found GROUP BY asset_id"""
+    return {
+        fund_id: Verdicts(models, levels, [VERDICTS[code] for code in codes], counts)
+        for fund_id, models, levels, codes, counts in rows(connection, sql, until=until)
+    }
 
 
 def latest_forecasts(
@@ -81,13 +103,20 @@ def reviews(connection: Connection, code: str, alerts: Collection[Alert]) -> lis
     return [Review(*row) for row in found]
 
 
-def data_issues(connection: Connection, code: str, until: date, most: int) -> list[DataIssue]:
-    """Newest first."""
+def data_issues(
+    connection: Connection, codes: Collection[str], until: date, most: int
+) -> dict[str, list[DataIssue]]:
+    """By fund, newest first. For many at once, as planning the view costs more than reading it."""
     sql = """
-        SELECT date, kind, detail, source FROM v_data_issue
-        WHERE fund = :code AND (date IS NULL OR date <= :until)
-        ORDER BY date DESC NULLS LAST, kind, line LIMIT :most"""
-    return [DataIssue(*row) for row in rows(connection, sql, code=code, until=until, most=most)]
+        SELECT fund, date, kind, detail, source FROM (
+            SELECT *, row_number() OVER (
+                PARTITION BY fund ORDER BY date DESC NULLS LAST, kind, line) AS place
+            FROM v_data_issue WHERE fund = ANY(:codes) AND (date IS NULL OR date <= :until)
+        ) issues WHERE place <= :most ORDER BY place"""
+    found: dict[str, list[DataIssue]] = {code: [] for code in codes}
+    for code, *issue in rows(connection, sql, codes=list(codes), until=until, most=most):
+        found[code].append(DataIssue(*issue))
+    return found
 
 
 def holdings(

@@ -1,6 +1,7 @@
 import csv
 import io
 import re
+import zipfile
 
 import pytest
 from PIL import Image
@@ -124,7 +125,7 @@ def test_exceedances_of_a_negative_var_are_not_called_losses(new_site):
     assert "losses" not in text
 
 
-def test_a_limit_reminder_gives_todays_use(new_site):
+def test_a_limit_breach_gives_todays_use(new_site):
     site = new_site(SETTINGS + '[funds.A]\nregime = "ucits"\nabsolute_limit = 0.05\n')
     site.ingest(history("A"))
     site.run()
@@ -133,6 +134,25 @@ def test_a_limit_reminder_gives_todays_use(new_site):
         f"On {DAYS[-1]} the 20-day VaR of 10.54% of NAV is 211% of the UCITS limit of 5.00%."
         in text_of(site.messages()[0])
     )
+
+
+def test_a_warning_that_a_breach_has_overtaken_asks_for_nothing(new_site):
+    site = new_site(SETTINGS + '[funds.A]\nregime = "ucits"\nabsolute_limit = 0.12\n')
+    site.ingest(history("A", [285]))
+    site.run()
+    assert site.value("SELECT count(*) FROM v_alert WHERE rule = 'warning'") == 1
+    for text in (text_of(site.messages()[0]), Page.at(site.home / "reports/index.html").text):
+        assert "VaR limit breached" in text
+        assert "VaR close to its limit" not in text
+
+
+def test_a_resolution_says_what_ended(site):
+    ended = (alert("limit", "A", LIMIT, rule="breach", resolved_on=DAY), Reason.RESOLVED)
+    ((outgoing, message),) = composed(site, [ended, (alert(withdrawn=True), Reason.WITHDRAWN)])
+    assert outgoing.subject.endswith(
+        "Back within the VaR limit (A); Withdrawn: Official model fails (A)"
+    )
+    assert "alerts ack" not in text_of(message)
 
 
 def test_the_worst_comes_first(site):
@@ -160,6 +180,8 @@ def test_a_reminder_leaves_room_in_the_subject_for_the_news(site):
     old = [(alert("limit", "A", LIMIT, rule="breach"), Reason.REMINDER), (alert(), Reason.REMINDER)]
     ((outgoing, _),) = composed(site, old, [exceedance("B")])
     assert outgoing.subject.endswith("Reminder: VaR limit breached (A); VaR exceeded (B)")
+    ((outgoing, _),) = composed(site, [*old, alert(fund="C")])
+    assert outgoing.subject.endswith("Official model fails (C); Reminder: VaR limit breached (A)")
 
 
 def test_challengers_alone_are_marked_as_such(site):
@@ -195,7 +217,7 @@ def test_an_all_clear_owns_up_to_the_readers_open_alerts(new_site):
     site.run()
     told = {out.recipients[0]: (out.subject, text_of(message)) for out, message in composed(site)}
     assert told["all@example.com"][0] == "riskmon 2021-03-01: nothing new, 1 alert still open"
-    assert "Official model fails: B." in told["all@example.com"][1]
+    assert "Official model fails: B" in told["all@example.com"][1]
     assert told["c@example.com"][0] == "riskmon 2021-03-01: all clear"
     assert "fails" not in told["c@example.com"][1]
 
@@ -210,7 +232,7 @@ def test_500_failing_funds_fit_one_small_message(site, code):
     ((outgoing, message),) = composed(site, alerts, map(exceedance, funds))
     assert len(message.get_body(("html",)).get_payload()) < 100_000  # as sent, so encoded
     assert "Official model fails (500 funds)" in outgoing.subject
-    assert all("more in the attached riskmon-2021-03-01.csv" in p for p in both_parts(message))
+    assert all("more in the attached CSV file" in p for p in both_parts(message))
     rows = attached_rows(message)
     assert len(rows) == 2500
     assert {row["alert"] for row in rows} == {"", *(str(each.id) for each in alerts)}
@@ -241,6 +263,15 @@ def test_the_attachment_holds_no_formula(site):
     ((_, message),) = composed(site, [alert(fund=code) for code in HOSTILE], crowd)
     funds = {row["fund"] for row in attached_rows(message)}
     assert {"'" + code if code[0] == "=" else code for code in HOSTILE} <= funds
+
+
+def test_an_attachment_too_large_for_a_mail_server_is_zipped(site):
+    notices = [Notice("data", f"F{n}", None, {"text": "ก" * 500}) for n in range(4000)]
+    ((outgoing, message),) = composed(site, notices=notices)
+    assert len(outgoing.body) < 1_000_000
+    (attachment,) = message.iter_attachments()
+    with zipfile.ZipFile(io.BytesIO(attachment.get_content())) as archive:
+        assert len(archive.read("riskmon-2021-03-01.csv").splitlines()) == 4001
 
 
 def override(site, name, content):

@@ -126,6 +126,25 @@ def test_one_page_that_fails_does_not_stop_the_others(site):
     assert not list(site.home.glob("reports/**/*.tmp"))
 
 
+def test_a_workspace_overrides_the_frame_of_every_page(site):
+    (site.home / "templates").mkdir()
+    frame = '{% extends "builtin/page.html" %}{% block header %}Acme {{ as_of }}{% endblock %}'
+    (site.home / "templates/page.html").write_text(frame)
+    site.cli("report", "--fund", "BAD")
+    for page in (overview(site), fund_page(site, "BAD")):
+        assert page.text.startswith(f"Acme {DAYS[-1]}")
+        assert "Official model fails." in page.text
+
+
+def test_a_series_that_has_stopped_keeps_its_last_verdict(site):
+    site.sql("""
+        DELETE FROM forecast_judged WHERE as_of > '2020-12-31'
+        AND series_id IN (SELECT id FROM series WHERE model = 'normal')""")
+    site.cli("report", "--fund", "BAD")
+    assert overview(site).row("BAD")[-3] == "✗ 9"
+    assert overview(site).row("ALL-WELL")[-3] == "✓ 0"
+
+
 def test_wrong_usage_is_explained(site):
     assert "Did you mean 'BAD'?" in site.cli("report", "--fund", "BADD", expect=2).err
     early = site.cli("report", "--fund", "YOUNG", "--as-of", DAYS[5], expect=2)

@@ -29,6 +29,11 @@ HISTORY = {"regime": "sec-18f-4", "returns": 500, "required": 756}
             "after another (Christoffersen independence test, p < 0.0001).",
         ),
         (
+            alert(facts=BUNCHED | {"p_uc": 0.001, "p_ind": 0.005}, level=0.95),
+            "3 exceedances of the 95% VaR in 250 days, where 12.5 are expected; 2 came the day "
+            "after another (Christoffersen independence test, p = 0.0050).",
+        ),
+        (
             alert("conservative", facts=TOO_FEW, level=0.95),
             "No exceedances of the 95% VaR in 250 days, where 12.5 are expected "
             "(Kupiec test, p < 0.0001).",
