@@ -126,7 +126,7 @@ def test_a_scheduled_run_takes_a_file_from_the_inbox_and_mails(site, serve, mail
     drop_in_inbox(site, navs_from(noise(60), "LATE FUND"))
     (site.home / "due").touch()
     serving.wait_for("Next run: ")
-    assert statuses(site) == ["ok", "ok"]
+    assert statuses(site) == ["ok", "ok"], serving.log
     assert site.value("SELECT count(*) FROM v_nav") == 61
     (mail,) = mail_server.received
     assert "LATE FUND" in text_of(mail.message)
@@ -138,7 +138,7 @@ def test_a_scheduled_run_takes_a_file_from_the_inbox_and_mails(site, serve, mail
     serving.wait_for("Sent 1 message")
     assert mail_server.received[1].content == message.body
     serving.stop()
-    assert statuses(site) == ["ok", "ok"]
+    assert statuses(site) == ["ok", "ok"], serving.log
 
 
 def test_a_failed_run_is_retried_and_a_partial_one_not_for_ever(site, serve):
@@ -187,7 +187,7 @@ def test_serve_outlasts_its_database(external, external_site, serve):
     finally:
         external.start()
     serving.wait_for("Next run: ")
-    assert statuses(site) == ["ok", "ok"]
+    assert statuses(site) == ["ok", "ok"], serving.log
     assert "Another `riskmon serve`" in site.cli("serve", expect=1).err
     serving.stop()
 
