@@ -105,3 +105,11 @@ def test_fits_to_real_funds_are_as_likely_as_archs():
     funds = fund_returns("thailand")
     equity = [funds[code] for code in ("TDEX", "K-GOLD", "K-VALUE", "RKBC")]
     assert [result.equity_share for result in measure_fits(equity, [], windows=20)] == [1.0] * 3
+
+
+@pytest.mark.parametrize("family", [GARCH, GJR])
+def test_the_flat_valley_of_a_window_without_clustering_is_followed_to_its_end(family):
+    noise = np.random.default_rng(0).standard_t(3, (1000, 300))
+    fits = fit_windows(Samples(noise, np.full(1000, 300)), Method(family))
+    assert (fits.theta[:, 2] < 1e-9).sum() > 100
+    assert (fits.code == OK).all()

@@ -78,9 +78,12 @@ def descend(
     last = scratch.work[0, len(problem.x)]
     for wall in range(len(scratch.held)):
         scratch.held[wall] = False
-    damping, gain, pace, hold_mu = _FIRST_DAMPING, math.inf, 1.0, False
+    damping, gain, pace = _FIRST_DAMPING, math.inf, 1.0
+    exact = hold_mu = False
     for steps in range(_MAX_STEPS if value < math.inf else 0):
-        _expand(problem, scratch, theta, gain < _NEAR, hold_mu, steps == 0)
+        # Heavy damping is a sign that the metric is out of date; one Fisher step renews it.
+        exact = gain < _NEAR and (damping < 1 or not exact or problem.logarithmic)
+        _expand(problem, scratch, theta, exact, hold_mu, steps == 0)
         gain, at_once = 0.0, True
         while damping < _MAX_DAMPING:
             promise, leaves_wall = _propose(problem, scratch, theta, damping)
@@ -150,7 +153,7 @@ def _expand(
             # direction makes the Hessian positive without changing a step along the wall.
             stiffness = 0.0
             for i in range(SIZE):
-                stiffness += 100 * metric[i, i] * walls[wall, i] * walls[wall, i]
+                stiffness += 1e4 * metric[i, i] * walls[wall, i] * walls[wall, i]
             for i in range(SIZE):
                 for j in range(SIZE):
                     hessian[i, j] += stiffness * walls[wall, i] * walls[wall, j]
