@@ -54,7 +54,7 @@ def publish(
                 with connection.begin_nested():
                     dossier = press.dossier(known[code], benchmark, latest, issues[code])
                     details = press.details(dossier) if detailed else None
-                context = {**fund_context(settings, dossier), "details": details}
+                context = {**fund_context(settings, as_of, dossier), "details": details}
                 press.print(folder / files.FUND_FOLDER / files.page_name(code), "fund", context)
             except Exception as error:
                 _log.debug("The page of %r failed", code, exc_info=True)

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Dossier:
     issues: Sequence[DataIssue]  # up to one more than is shown
 
 
-def fund_context(settings: Settings, dossier: Dossier) -> dict[str, Any]:
+def fund_context(settings: Settings, as_of: date, dossier: Dossier) -> dict[str, Any]:
     fund, own = dossier.fund, settings.fund(dossier.fund.code)
     official = {f.level: f for f in dossier.forecasts if f.model == settings.official}
     alerts = [_alert(alert, dossier.reviews) for alert in dossier.alerts]
@@ -55,7 +56,7 @@ def fund_context(settings: Settings, dossier: Dossier) -> dict[str, Any]:
         "fund": fund,
         "name": own.name,
         "regime": REGIMES.get(own.regime or ""),
-        "state": fund_state(fund, settings, bool(dossier.forecasts)),
+        "state": fund_state(fund, settings, as_of, bool(dossier.forecasts)),
         "needed": settings.models[settings.official].first_position,
         "symbols": SYMBOLS,
         "forecasts": [official[level] for level in sorted(official, reverse=True)],
@@ -98,11 +99,13 @@ def _level(settings: Settings, dossier: Dossier, level: float) -> dict[str, Any]
         "track": None,
     }
     if track := dossier.tracks.get(level):
+        days = noted_days(track[track.exceeded], dossier.reviews)[::-1]
+        reviewed = level in (*settings.exceedance_levels, settings.rules.level)
         section |= {
             "track": track,
             "returns_chart": charts.returns_chart(track),
             "p_value_chart": charts.p_value_chart(track, settings.backtest.significance),
-            "exceedances": noted_days(track[track.exceeded], dossier.reviews)[::-1],
+            "exceedances": days if reviewed else [day for day in days if day["note"]],
         }
     return section
 

@@ -60,7 +60,7 @@ def overview_context(
         own, page = settings.fund(fund.code), page_name(fund.code)
         forecast, found = by_code.get(fund.code), verdicts.get(fund.id, _NO_VERDICTS)
         limit = limit_position(settings, fund.code, forecast, by_code.get(own.benchmark or ""))
-        state = fund_state(fund, settings, forecast is not None or bool(found.models))
+        state = fund_state(fund, settings, as_of, forecast is not None or bool(found.models))
         rows[fund.code] = Row(
             code=fund.code,
             name=own.name or "",
@@ -97,8 +97,8 @@ def headline_level(settings: Settings) -> float:
     return settings.rules.level if settings.rules.level in settings.levels else settings.levels[-1]
 
 
-def fund_state(fund: Fund, settings: Settings, has_forecast: bool) -> str:
-    if settings.fund(fund.code).closed:
+def fund_state(fund: Fund, settings: Settings, as_of: date, has_forecast: bool) -> str:
+    if settings.fund(fund.code).closed and fund.last_nav < as_of:
         return "closed"
     return "" if has_forecast else "warming up" if fund.processed else "not run yet"
 
