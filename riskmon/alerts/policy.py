@@ -1,6 +1,6 @@
 """When a backtest opens an alert, and when an alert is news."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -19,9 +19,11 @@ def backtest_signals(rolling: Coverage, rules: BacktestSettings) -> dict[str, tu
     the one that opened it.
     """
     alarm, recovery = verdicts(rolling, rules.significance), verdicts(rolling, rules.recover_at)
+    # Not the verdict `conservative`: a model is no less cautious for also failing another test.
+    cautious = (rolling.x < rolling.expected) & (rolling.p_uc < rules.recover_at)
     return {
-        kind: (alarm == verdict, recovery != verdict)
-        for kind, verdict in (("backtest", FAIL), ("conservative", CONSERVATIVE))
+        "backtest": (alarm == FAIL, recovery != FAIL),
+        "conservative": (alarm == CONSERVATIVE, ~cautious),
     }
 
 
@@ -49,19 +51,32 @@ class Silence:
         return today <= self.until and all(own in (None, other) for own, other in scope)
 
 
-def reason_to_tell(
-    alert: Alert, today: date, silences: Sequence[Silence], settings: AlertSettings
-) -> Reason | None:
-    if alert.severity == Severity.INFO and not settings.challengers:
-        return None
-    if any(silence.covers(alert, today) for silence in silences):
-        return None
-    if alert.told is None or alert.told_on is None:
+def choose_news(
+    alerts: Iterable[Alert], today: date, silences: Sequence[Silence], settings: AlertSettings
+) -> list[tuple[Alert, Reason]]:
+    """The alerts to mail today, and why.
+
+    Reminders go out together, as soon as the oldest is due. With a clock each, a bad month would
+    bring one nearly every day.
+    """
+    found = [
+        (alert, reason)
+        for alert in alerts
+        if (settings.challengers or alert.severity != Severity.INFO)
+        and not any(silence.covers(alert, today) for silence in silences)
+        and (reason := reason_to_tell(alert, today))
+    ]
+    waiting = [alert.told_on or today for alert, reason in found if reason is Reason.REMINDER]
+    due = (today - min(waiting, default=today)).days >= settings.repeat_days
+    return [(alert, reason) for alert, reason in found if due or reason is not Reason.REMINDER]
+
+
+def reason_to_tell(alert: Alert, today: date) -> Reason | None:
+    if alert.told is None:
         return Reason.NEW if alert.state == "open" else None
     if alert.state != alert.told:
         return Reason.REOPENED if alert.state == "open" else Reason(alert.state)
     unanswered = alert.state == "open" and alert.acknowledged_by is None
-    overdue = (today - alert.told_on).days >= settings.repeat_days
-    return (
-        Reason.REMINDER if unanswered and overdue and alert.severity == Severity.SERIOUS else None
-    )
+    if unanswered and alert.severity == Severity.SERIOUS and alert.told_on != today:
+        return Reason.REMINDER
+    return None

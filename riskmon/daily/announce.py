@@ -1,6 +1,6 @@
 """Deciding what is news, and putting it in the outbox."""
 
-from riskmon.alerts.policy import reason_to_tell
+from riskmon.alerts.policy import choose_news
 from riskmon.alerts.records import News
 from riskmon.daily.compose import compose
 from riskmon.daily.context import RunContext
@@ -18,11 +18,7 @@ def announce(run: RunContext) -> set[str]:
     connection, today = run.connection, run.as_of
     with connection.begin():
         silences = reviews.silences(connection, today)
-        told = [
-            (alert, reason)
-            for alert in alerts.possible_news(connection)
-            if (reason := reason_to_tell(alert, today, silences, run.settings.alerts))
-        ]
+        told = choose_news(alerts.possible_news(connection), today, silences, run.settings.alerts)
         untold = notices.untold(connection)
         heard = [n for n in untold.values() if not any(s.covers(n, today) for s in silences)]
         if told or heard or memo.recall(connection, _LAST_DIGEST) != today.isoformat():

@@ -55,6 +55,8 @@ def connect(workspace: Workspace, *, check: bool = True) -> Iterator[Connection]
     with open_engine(database_url(workspace)).connect() as connection:
         with connection.begin():
             execute(connection, "SET jit = off")  # compiling costs more than these queries do
+            # Else a host that loses power keeps its locks on the server for two hours.
+            execute(connection, "SET tcp_keepalives_idle = 60")
             if check:
                 check_revision(connection)
         yield connection

@@ -6,7 +6,9 @@ from scipy import stats
 
 from riskmon.alerts import limits
 from riskmon.alerts.data import likely_split
-from riskmon.settings import RuleSettings
+from riskmon.alerts.policy import backtest_signals
+from riskmon.backtests.coverage import coverage
+from riskmon.settings import BacktestSettings, RuleSettings
 from tests.harness import QUICK, business_days, navs_from, noise
 
 WATCH = limits.Watch("blend", RuleSettings(), date.min, [])
@@ -70,6 +72,13 @@ def test_too_short_a_history_is_flagged(regime, window, ends):
     positions = np.array([249, 250, 755, 756])
     found = limits.history_episodes(WATCH, regime, dates(positions), positions, window)
     assert spans(found) == [("history", 0, ends)]
+
+
+def test_a_conservative_alert_clears_on_the_count_alone():
+    # Of 250 days at 95%: 2 exceedances apart, then 2 in a row (which fails), then 10.
+    counts = np.array([[250, 2, 2, 2, 0], [250, 2, 1, 1, 1], [250, 10, 10, 10, 0]])
+    opens, clears = backtest_signals(coverage(counts, 0.95), BacktestSettings())["conservative"]
+    assert (opens.tolist(), clears.tolist()) == ([True, False, False], [False, False, True])
 
 
 def test_a_run_of_fallbacks_raises_one_alert():

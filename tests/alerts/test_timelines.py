@@ -64,6 +64,13 @@ def test_open_stay_repeat_acknowledge_resolve_reopen(site, timeline):
     assert "under review" in site.cli("alerts", "show", 1).out
 
 
+def test_reminders_go_out_together(site, timeline):
+    site.ingest(navs_from(np.roll(RETURNS, 2), "B"))
+    assert timeline(OPENS) == timeline(OPENS + 2) == ["new"]
+    assert timeline(OPENS + 5) == ["reminder", "reminder"]
+    assert timeline(OPENS + 7) == []
+
+
 def silence(site, index, *scope):
     site.cli(
         "alerts", "silence", *scope, "--by", "risk", "--reason", "known", "--until", ROWS[index][1]
