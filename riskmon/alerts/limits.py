@@ -36,6 +36,12 @@ def limit_use(var: Floats, benchmark_var: Floats | None, rules: RuleSettings) ->
     return LimitUse(var * horizon, limit, var * horizon / limit, reference)
 
 
+def last_known(as_of: Days, var: Floats, dates: Days) -> Floats:
+    """A benchmark's latest VaR on each of `dates`; NaN before its first."""
+    known: Floats = np.concatenate(([np.nan], var))
+    return known[np.searchsorted(as_of, dates, side="right")]
+
+
 @dataclass(frozen=True)
 class Watch:
     """A fund's official model, to be followed on the dates after `since`."""

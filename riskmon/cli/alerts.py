@@ -166,7 +166,7 @@ def silence(
     if model is not None and model not in workspace_of(context).settings.models:
         raise UsageError(f"riskmon.toml has no model {model!r}. Check the name.")
     with _transaction(context) as connection:
-        if until < (reached := runs.latest_as_of(connection)):
+        if until < (reached := runs.latest_as_of(connection) or date.min):
             raise UsageError(f"--until is before the last run's date. Give {reached} or later.")
         if alert_id is not None:
             scope = _scope(reviews.read_alert(connection, alert_id)) | {"alert_id": alert_id}
@@ -184,7 +184,7 @@ def silences(
     from riskmon.store import reviews, runs
 
     with _transaction(context) as connection:
-        found = reviews.standing_silences(connection, runs.latest_as_of(connection))
+        found = reviews.standing_silences(connection, runs.latest_as_of(connection) or date.min)
     rows = ((s.id, s.date, s.fund, s.kind, s.model, s.level, s.author, s.note) for s in found)
     print_rows(["id", "until", "fund", "kind", "model", "level", "author", "reason"], rows, form)
 

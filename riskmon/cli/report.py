@@ -31,7 +31,7 @@ def report(
     from riskmon.daily.publish import publish, publish_period
     from riskmon.reports.files import FUND_FOLDER, page_name
     from riskmon.reports.period import parse_period
-    from riskmon.store import assets, reporting
+    from riskmon.store import assets, reporting, runs
     from riskmon.store.database import connect, snapshot
 
     span = None if period is None else parse_period(period)
@@ -39,7 +39,7 @@ def report(
     with connect(workspace) as connection:
         with snapshot(connection):
             # Past the latest run nothing is known, and a report must not claim otherwise.
-            latest = reporting.latest_run_date(connection) or workspace.today()
+            latest = runs.latest_as_of(connection) or workspace.today()
             as_of = min(as_of or latest, latest)
             if fund is not None:
                 assets.require(connection, "fund", fund)

@@ -15,7 +15,6 @@ from riskmon.alerts.episodes import reconcile
 from riskmon.alerts.exceedances import NoticeChanges, Outcomes, review_exceedances
 from riskmon.alerts.policy import OFFICIAL_SEVERITY
 from riskmon.alerts.records import Episode
-from riskmon.arrays import Days, Floats
 from riskmon.daily.context import RunContext
 from riskmon.daily.plan import fingerprint
 from riskmon.models.result import FIT_NAMES
@@ -130,7 +129,8 @@ def _regime(
     assert fund.regime is not None
     reference = None
     if fund.benchmark is not None and fund.benchmark in benchmarks:
-        reference = _latest_var(benchmarks[fund.benchmark], own["as_of"])
+        benchmark = benchmarks[fund.benchmark]
+        reference = limits.last_known(benchmark["as_of"], benchmark["var"], own["as_of"])
     found = limits.limit_episodes(
         watch, fund.regime, own["as_of"], own["var"], fund.benchmark, reference
     )
@@ -145,9 +145,3 @@ def _regime(
             watch, own["realized_on"], own["realized_return"], own["var"]
         )
     return found
-
-
-def _latest_var(forecasts: Records, dates: Days) -> Floats:
-    """The last VaR known on each date; NaN before the first."""
-    known: Floats = np.concatenate(([np.nan], forecasts["var"]))
-    return known[np.searchsorted(forecasts["as_of"], dates, side="right")]

@@ -2,10 +2,10 @@
 
 import hashlib
 import re
-import uuid
 from datetime import date
 from pathlib import Path
 
+from riskmon.atomic import replacing
 from riskmon.errors import RiskmonError
 
 FUND_FOLDER = "funds"
@@ -25,14 +25,10 @@ def page_name(code: str) -> str:
 
 def write_page(path: Path, html: str, as_of: date) -> None:
     """A reader sees the old page or the new one, never a part."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(f"<!-- riskmon {as_of} -->\n{html}".encode())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(path, durable=False) as file:  # a page can always be made again
+            file.write(f"<!-- riskmon {as_of} -->\n{html}".encode())
     except OSError as error:
         raise RiskmonError(
             f"{path} cannot be written: {error.strerror}. Check the folder and the free space."

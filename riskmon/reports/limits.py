@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from riskmon.alerts.limits import limit_use
+from riskmon.alerts.limits import last_known, limit_use
 from riskmon.arrays import Floats
 from riskmon.reports.records import Forecast, Track
 from riskmon.settings import Settings
@@ -31,8 +31,5 @@ def limit_position(
 
 def limit_history(settings: Settings, code: str, own: Track, benchmark: Track | None) -> Floats:
     """The use (n,) on each `as_of` of `own`, against the benchmark's last VaR known by then."""
-    reference = None
-    if benchmark:
-        known = np.concatenate(([np.nan], benchmark.var))
-        reference = known[np.searchsorted(benchmark.as_of, own.as_of, side="right")]
+    reference = last_known(benchmark.as_of, benchmark.var, own.as_of) if benchmark else None
     return limit_use(own.var, reference, settings.rules_for(code)).use

@@ -6,12 +6,14 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.arrays import Floats
+from riskmon.backtests.coverage import VERDICTS, ZONES
+from riskmon.models.result import FIT_NAMES
 from riskmon.reports.records import Backtest, Field, Forecast, Track
 from riskmon.store.bulk import Record
 from riskmon.store.database import rows, scalar
 
-_VERDICT = "(ARRAY['insufficient', 'pass', 'conservative', 'fail'])[{} + 1]"
-FIT = "(ARRAY['ok', 'retry', 'arch', 'ewma'])[f.fit + 1]"
+_VERDICT = f"(ARRAY{list(VERDICTS)})[{{}} + 1]"
+FIT = f"(ARRAY{list(FIT_NAMES)})[f.fit + 1]"
 _P_CC = "exp(-least(rolling_lr_uc + rolling_lr_ind, 1400) / 2)"  # exp() refuses to underflow
 
 # The last row of the series s that was judged by :until. Starting from its checkpoint c keeps
@@ -43,7 +45,7 @@ def backtests(connection: Connection, asset_id: int, until: date) -> list[Backte
     sql = f"""
         SELECT s.id, s.model, s.level, realized_on, rolling_n, rolling_x, rolling_n11,
                rolling_p_uc, rolling_p_ind, {_P_CC},
-               (ARRAY['green', 'yellow', 'red'])[rolling_zone + 1],
+               (ARRAY{list(ZONES)})[rolling_zone + 1],
                {_VERDICT.format("rolling_verdict")}, all_n, all_x, {_VERDICT.format("all_verdict")}
         FROM series s {LAST_JUDGED}
         WHERE s.asset_id = :asset AND s.retired_by IS NULL

@@ -9,16 +9,11 @@ from riskmon.alerts.records import Alert
 from riskmon.backtests.coverage import VERDICTS
 from riskmon.reports.records import DataIssue, Forecast, Fund, Holding, Review, Verdicts
 from riskmon.store.alerts import alert_from
-from riskmon.store.database import rows, scalar
+from riskmon.store.database import rows
 from riskmon.store.evidence import FIT, LAST_JUDGED
 
 _OPEN = "(resolved_on IS NULL OR resolved_on > :until)"
 _ALERTS = "SELECT * FROM reviewed_alert l WHERE withdrawn_by IS NULL AND opened_on <= :until"
-
-
-def latest_run_date(connection: Connection) -> date | None:
-    day: date | None = scalar(connection, "SELECT max(as_of) FROM run")
-    return day
 
 
 def funds(connection: Connection, until: date) -> list[Fund]:

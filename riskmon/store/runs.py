@@ -35,6 +35,6 @@ def finish(
     execute(connection, sql, id=run_id, status=status, counts=json.dumps(counts), error=error)
 
 
-def latest_as_of(connection: Connection) -> date:
-    """The date of the last run, or date.min before the first."""
-    return scalar(connection, "SELECT as_of FROM run ORDER BY id DESC LIMIT 1") or date.min
+def latest_as_of(connection: Connection) -> date | None:
+    day: date | None = scalar(connection, "SELECT max(as_of) FROM run")
+    return day
