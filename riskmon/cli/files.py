@@ -114,7 +114,7 @@ def holdings(
     from riskmon.store.database import connect
 
     workspace, data = workspace_of(context), read_file(file)
-    table = read_holdings(data, _name(file), read_options(context), workspace.today(), day)
+    table = read_holdings(data, str(file), read_options(context), workspace.today(), day)
     dates = sorted(set(table.date.tolist()))
     content = counted(len(table.security), "holding")
     if dates:
@@ -141,7 +141,7 @@ def _load_series(
         for file in files:
             try:
                 data = read_file(file)
-                table = read_navs(data, _name(file), options, workspace.today())
+                table = read_navs(data, str(file), options, workspace.today())
             except InputError as error:
                 log.error("%s", error)
                 refused += 1
@@ -156,14 +156,10 @@ def _load_series(
         raise typer.Exit(1)
 
 
-def _name(file: Path) -> str:
-    return str(file).encode(errors="backslashreplace").decode()  # a name need not be UTF-8
-
-
 def _origin(command: str, file: Path, data: bytes) -> "Origin":
     from riskmon.store.loads import Origin
 
-    return Origin(f"riskmon {command}", _name(file), hashlib.sha256(data).hexdigest())
+    return Origin(f"riskmon {command}", printable(str(file)), hashlib.sha256(data).hexdigest())
 
 
 def _content(table: "NavTable", noun: str) -> str:
@@ -184,4 +180,4 @@ def _describe(file: Path, understood: Sequence[str], issues: Sequence["Issue"]) 
         for issue in issues[:_SHOWN]:
             about = " ".join(str(part) for part in (issue.fund, issue.date) if part)
             lines.append(f"  line {issue.line}: {about}: {issue.detail}")
-    print(printable(_name(file)), *(f"  {printable(line)}" for line in lines), sep="\n")
+    print(printable(str(file)), *(f"  {printable(line)}" for line in lines), sep="\n")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from riskmon.errors import InputError
+from riskmon.text import printable
 
 
 class NoRowsError(InputError):
@@ -29,11 +30,6 @@ def blamed_on(name: str, row_word: str = "line") -> Iterator[None]:
         place = f", {row_word} {fault.line}" if fault.line else ""
         error = NoRowsError if isinstance(fault, NoRows) else InputError
         raise error(f"{printable(name)}{place}: {fault}.") from None
-
-
-def printable(text: str) -> str:
-    """Text that a terminal and the database both take, whatever bytes a file name holds."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def quoted(text: str) -> str:

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from riskmon.errors import InputError, RiskmonError
-from riskmon.feeds.faults import printable
 from riskmon.feeds.reader import read_file, read_navs
 from riskmon.feeds.sources.delivery import Delivery, PullContext
 from riskmon.feeds.sources.settings import FolderSource
+from riskmon.text import printable
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download", "~")
 _LITTER = ("thumbs.db", "desktop.ini")
