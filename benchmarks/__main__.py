@@ -24,7 +24,7 @@ from riskmon.daily.judge import warm_up
 from riskmon.store import embedded
 
 FIT_TARGETS = {"GARCH": 100, "GJR": 100, "EGARCH": 40}
-TIMED_DAYS = 3
+TIMED_DAYS = 5  # a whole week, so that it holds the day of the reminders
 QUERIES = {
     "v_backtest_latest": "SELECT * FROM v_backtest_latest",
     "a fund's year of v_forecast": (
@@ -113,12 +113,15 @@ def new_day(bench: Bench) -> Iterator[Line]:
             site.settle()
             write_navs(site.home / "inbox" / f"{day}.csv", dates[day : day + 1], own[day : day + 1])
             taken.append(site.command("run", "--as-of", dates[day]))
-    tenth, day_time, aged = map(statistics.median, times)
-    assert many.sql("SELECT FROM v_message WHERE status = 'sent' AND run_id > 1")
+    tenth, day_time, aged = map(statistics.mean, times)
+    assert many.sql("SELECT id FROM v_message WHERE status = 'sent' AND run_id > 1")
 
+    print("Seconds each day:", np.round(times, 1).tolist(), file=sys.stderr)
     yield Line(f"Disk a forecast, {bench.funds:,} funds", *_disk(many))
     plain = baseline.seconds_a_fund_day(few.url, dates, navs[:, :200], [len(dates) - 1])
-    yield at_least(f"One new day for {bench.funds:,} funds", plain * bench.funds, day_time, 10)
+    yield at_least(
+        f"One new day for {bench.funds:,} funds, mean of a week", plain * bench.funds, day_time, 10
+    )
     yield at_most("That day with 10x the history", aged, day_time, 1.3)
     yield at_most("That day against a tenth of the funds", day_time, tenth, 11)
     for name, query in QUERIES.items():

@@ -22,6 +22,8 @@ def follow(
     An episode begins on a day that `opens`, as `describe` tells it, and ends on the first later
     day that `clears` and does not open.
     """
+    if standing and not clears.any():  # most days of most open alerts
+        return [replace(standing, resolved_on=None) if standing.resolved_on else standing]
     decisive = np.flatnonzero(opens | clears)
     state = opens[decisive]
     turns = decisive[state != np.concatenate(([standing is not None], state))[:-1]]

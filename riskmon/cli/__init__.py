@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import logging
 import os
 import signal
@@ -100,5 +101,9 @@ def invoke(arguments: Sequence[str]) -> int:
 def main() -> None:
     # riskmon spreads funds over the cores itself, and forks only while it has a single thread.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Few of our objects form cycles, and looking for them took a tenth of a daily run.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(invoke(sys.argv[1:]))
+    code = invoke(sys.argv[1:])
+    gc.freeze()  # spares the last collection, over all of numba
+    sys.exit(code)

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from riskmon.arrays import Bools, Codes, Days, Floats, Ints
 from riskmon.daily.plan import Job, Step
-from riskmon.feeds.returns import REVERSAL
+from riskmon.feeds.returns import GAP, REVERSAL
 from riskmon.models.forecast import forecast
 from riskmon.models.result import Forecasts
 from riskmon.models.varcov import Varcov, varcov
@@ -32,6 +33,15 @@ class Sheet:
     run_id: Ints
     exposures: list[Exposure]
 
+    @cached_property
+    def row_of(self) -> dict[int, int]:
+        return {series.id: row for row, series in enumerate(self.series)}
+
+    def rows_of(self, step: Step, series_ids: Ints) -> Ints:
+        """The row of each id, or -1 where it is not of this step."""
+        own = {series.id: self.row_of[series.id] for series in step.series}
+        return np.array([own.get(series_id, -1) for series_id in series_ids.tolist()], np.int64)
+
 
 def fill_sheet(job: Job) -> Sheet:
     span = RETURNS.decode(job.history.returns)
@@ -46,10 +56,9 @@ def fill_sheet(job: Job) -> Sheet:
     earlier = WINDOW.decode(job.history.window)["value"]
     returns = np.concatenate([earlier, span["value"][usable]])
     offset = int(span["position"][-1]) - len(returns)
-    row_of = {own.id: row for row, own in enumerate(series)}
     start = np.datetime64(job.plan.recipe.start or date.min)
     for step in job.plan.steps:
-        _carry(sheet, job, step, row_of)
+        _carry(sheet, job, step)
         first = int(np.searchsorted(dates, max(np.datetime64(step.keep_through) + 1, start)))
         levels = sorted({own.level for own in step.series})
         specs = {own.model: job.plan.recipe.models[own.model] for own in step.series}
@@ -58,7 +67,7 @@ def fill_sheet(job: Job) -> Sheet:
         for name in specs.keys() - on_returns.keys():
             made[name] = _from_holdings(sheet, job, step, name, levels, first)
         for own in step.series:
-            row, column, new = row_of[own.id], levels.index(own.level), made[own.model]
+            row, column, new = sheet.row_of[own.id], levels.index(own.level), made[own.model]
             sheet.made[row, first:], sheet.fit[row, first:] = new.made, new.fit
             sheet.var[row, first:], sheet.es[row, first:] = new.var[:, column], new.es[:, column]
     if not (np.isfinite(sheet.var).all() and np.isfinite(sheet.es).all()):
@@ -66,15 +75,12 @@ def fill_sheet(job: Job) -> Sheet:
     return sheet
 
 
-def _carry(sheet: Sheet, job: Job, step: Step, row_of: dict[int, int]) -> None:
+def _carry(sheet: Sheet, job: Job, step: Step) -> None:
     stored = CARRIED.decode(job.history.carried)
-    stored = stored[
-        np.isin(stored["series_id"], [own.id for own in step.series])
-        & (stored["as_of"] >= np.datetime64(step.redo_from))
-        & (stored["as_of"] <= np.datetime64(step.keep_through))
-    ]
-    rows = np.array([row_of[series_id] for series_id in stored["series_id"].tolist()], np.int64)
-    cells = rows, np.searchsorted(sheet.dates, stored["as_of"])
+    rows, as_of = sheet.rows_of(step, stored["series_id"]), stored["as_of"]
+    first, last = np.datetime64(step.redo_from), np.datetime64(step.keep_through)
+    kept = (rows >= 0) & (as_of >= first) & (as_of <= last)
+    stored, cells = stored[kept], (rows[kept], np.searchsorted(sheet.dates, as_of[kept]))
     sheet.made[cells] = True
     for name in ("var", "es", "fit", "run_id"):
         getattr(sheet, name)[cells] = stored[name]
@@ -85,9 +91,10 @@ def _from_holdings(
 ) -> Forecasts:
     assert job.holdings is not None
     held, spec = job.holdings, job.plan.recipe.models[model]
-    dates = np.concatenate([held.earlier_dates, sheet.dates])
+    own_returns = np.concatenate([held.earlier, RETURNS.decode(job.history.returns)])
+    dates, gaps = own_returns["date"], own_returns["status"] == GAP
     result = varcov(
-        spec, levels, dates, len(held.earlier_dates) + first, held.portfolios, held.securities
+        spec, levels, dates, len(held.earlier) + first, held.portfolios, held.securities, gaps
     )
     for own in step.series:
         if own.model == model:

@@ -115,7 +115,6 @@ def _starting_tally(job: Job, sheet: Sheet) -> _Tally:
         np.zeros((size, 5), np.int64),
         np.zeros((size, window), bool),
     )
-    row_of = {series.id: row for row, series in enumerate(sheet.series)}
     for step in job.plan.steps:
         if step.redo_from == date.min:
             continue
@@ -124,12 +123,13 @@ def _starting_tally(job: Job, sheet: Sheet) -> _Tally:
             hits = hits[hits["as_of"] < np.datetime64(step.redo_from)]
             for series in step.series:
                 if len(own := hits[hits["series_id"] == series.id]):
-                    tally.note(row_of[series.id], own["hit"], count(own["hit"]), own["as_of"][-1])
+                    row = sheet.row_of[series.id]
+                    tally.note(row, own["hit"], count(own["hit"]), own["as_of"][-1])
         elif len(saved := CHECKPOINTS.decode(job.history.checkpoints)):
             bits = np.frombuffer(job.history.recent or b"", np.uint8).reshape(len(saved), -1)
-            resumed = np.isin(saved["series_id"], [series.id for series in step.series])
-            saved = saved[resumed]
-            rows = [row_of[series_id] for series_id in saved["series_id"].tolist()]
+            rows = sheet.rows_of(step, saved["series_id"])
+            resumed = rows >= 0
+            saved, rows = saved[resumed], rows[resumed]
             tally.as_of[rows] = saved["as_of"]
             tally.total[rows] = np.column_stack([saved[name] for name in schema.COUNTS])
             tally.recent[rows] = np.unpackbits(bits[resumed], axis=1, count=window)

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from riskmon.arrays import Floats, Ints
+from riskmon.arrays import Bools, Floats, Ints
 from riskmon.models.registry import MODELS
 from riskmon.models.result import Forecasts
 from riskmon.models.spec import ModelSpec
 from riskmon.models.tails import chances_of
-from riskmon.models.windows import Windows
+from riskmon.models.windows import Samples, Windows
 
 _CELLS_A_BATCH = 2**17  # a megabyte an array, however long the history
 
@@ -46,6 +46,9 @@ def forecast(
                 tail = MODELS[spec.kind](windows, spec, chances)
                 quantile[model, rows], mean[model, rows] = tail.quantile, tail.mean
                 made[model, rows], fit[model, rows] = True, tail.fit
+            if (flat := _mostly_flat(windows.returns)).any():
+                cells = np.ix_(list(group), first + np.flatnonzero(flat))
+                quantile[cells] = np.minimum(quantile[cells], 0.0)
 
     var, es = 0.0 - quantile, 0.0 - np.minimum(mean, quantile)  # a plain minus would give -0.0
     return {name: Forecasts(made[i], var[i], es[i], fit[i]) for i, name in enumerate(specs)}
@@ -56,6 +59,13 @@ def warm_up() -> None:
     specs = {kind: ModelSpec(kind=kind) for kind in MODELS}
     returns = np.random.default_rng(0).normal(0, 0.01, 250)
     forecast(specs, [0.99], returns, np.array([len(returns)]))
+
+
+def _mostly_flat(returns: Samples) -> Bools:
+    """Windows whose usual day is no change. No model may call such a day an exceedance."""
+    inside = np.arange(returns.values.shape[1]) < returns.counts[:, None]
+    flat: Bools = 2 * ((returns.values == 0) & inside).sum(axis=1) > returns.counts
+    return flat
 
 
 def _check(returns: Floats, ends: Ints) -> None:

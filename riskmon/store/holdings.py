@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.arrays import Days
 from riskmon.feeds.returns import REVERSAL
 from riskmon.models.varcov import Portfolio, SecurityReturns
-from riskmon.store.database import execute, rows
+from riskmon.store.bulk import Records
+from riskmon.store.database import execute, rows, scalar
 from riskmon.store.returns import RETURNS
 
 Weights = Mapping[int, float]  # by the security's id
@@ -21,7 +21,7 @@ _PRICE_LEAD_DAYS = 31
 class Holdings:
     """All that the variance-covariance model needs from some date on."""
 
-    earlier_dates: Days  # the fund's NAV dates before that date
+    earlier: Records  # the fund's own RETURNS before that date
     portfolios: list[Portfolio]
     securities: dict[str, SecurityReturns]
 
@@ -48,11 +48,12 @@ def replace_weights(
 def read_holdings(
     connection: Connection, fund_id: int, first: date, last: date, window: int
 ) -> Holdings:
-    sql = """
-        SELECT date FROM nav_return WHERE asset_id = :id AND date < :first
-        ORDER BY date DESC LIMIT :window
+    sql = f"""
+        SELECT {RETURNS.aggregate("date")} FROM (
+            SELECT * FROM nav_return WHERE asset_id = :id AND date < :first
+            ORDER BY date DESC LIMIT :window) r
     """
-    earlier = [row.date for row in rows(connection, sql, id=fund_id, first=first, window=window)]
+    earlier = RETURNS.decode(scalar(connection, sql, id=fund_id, first=first, window=window))
     sql = """
         WITH own AS (SELECT * FROM holding WHERE asset_id = :id AND replaced_by IS NULL)
         SELECT date, array_agg(code ORDER BY code COLLATE "C") AS codes,
@@ -72,10 +73,10 @@ def read_holdings(
         FROM asset WHERE kind = 'security' AND code = ANY(:codes)
     """
     codes = list({code for portfolio in portfolios for code in portfolio.securities})
-    since = min(earlier, default=first)
+    since = min(earlier["date"].tolist(), default=first)
     securities = {}
     for row in rows(connection, sql, codes=codes, first=since, lead=_PRICE_LEAD_DAYS, last=last):
         found = RETURNS.decode(row.returns)
         usable = np.where(found["status"] <= REVERSAL, found["value"], np.nan)
         securities[row.code] = SecurityReturns(found["date"], usable)
-    return Holdings(np.array(earlier[::-1], "datetime64[D]"), portfolios, securities)
+    return Holdings(earlier, portfolios, securities)

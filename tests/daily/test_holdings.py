@@ -10,9 +10,9 @@ NAVS, PRICES = navs_from(0.6 * X + 0.4 * Y), navs_from(X, "X") + navs_from(Y, "Y
 DAYS = [day for _, day, _ in NAVS]
 
 
-def load(site, holdings, prices=PRICES):
+def load(site, holdings, prices=PRICES, navs=NAVS):
     site.configure(SETTINGS)
-    site.ingest(NAVS)
+    site.ingest(navs)
     site.cli("prices", write_csv(site.home / "p.csv", prices, ("ticker", "date", "close")))
     path = write_csv(site.home / "h.csv", holdings, ("date", "ticker", "weight (%)"))
     site.cli("holdings", path, "--fund", "A")
@@ -70,3 +70,12 @@ def test_a_fund_without_holdings_has_no_varcov_and_replaced_holdings_are_kept(si
     site.run()
     assert site.column("SELECT DISTINCT fund FROM v_forecast WHERE model = 'varcov'") == ["A"]
     assert site.column("SELECT weight FROM v_holding WHERE replaced ORDER BY 1") == [0.4, 0.6]
+
+
+def test_varcov_leaves_out_the_interval_across_the_funds_gap(site):
+    # The securities fall by a third while the fund publishes nothing for four weeks.
+    fallen = [(code, day, price * (1 if day < DAYS[70] else 0.67)) for code, day, price in PRICES]
+    load(site, HELD[:2], fallen, NAVS[:60] + NAVS[80:])
+    for day in DAYS[80], DAYS[90]:
+        site.run(day)
+    assert 0.01 < site.value("SELECT max(var) FROM v_forecast WHERE model = 'varcov'") < 0.04

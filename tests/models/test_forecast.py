@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from riskmon.models.forecast import forecast
+from riskmon.models.registry import MODELS
 from riskmon.models.spec import ModelSpec
 from tests.models.series import DEFAULTS, LEVELS, clustered, fit_names, run
 
@@ -147,3 +148,11 @@ def test_any_window_gives_finite_figures_in_order(returns):
         assert np.isfinite([found.var, found.es]).all(), name
         assert (np.diff(found.var) >= 0).all(), name
         assert_array_equal(np.maximum(found.es, found.var), found.es)
+
+
+def test_a_flat_day_exceeds_nothing_when_most_days_are_flat():
+    returns = np.zeros(400)
+    returns[[85, 300, 301, 350]] = 3e-4, -5e-5, 9e-4, 2e-4
+    specs = {kind: ModelSpec(kind=kind) for kind in MODELS}
+    for name, made in forecast(specs, [0.95, 0.99], returns, np.arange(250, 401, 10)).items():
+        assert (made.var >= 0).all(), name
