@@ -108,19 +108,27 @@ def new_day(bench: Bench) -> Iterator[Line]:
     columns.append((old, navs))
 
     times: list[list[float]] = [[], [], []]
+    plain = []
     for day in range(len(dates) - TIMED_DAYS, len(dates)):
         for (site, own), taken in zip(columns, times, strict=True):
             site.settle()
             write_navs(site.home / "inbox" / f"{day}.csv", dates[day : day + 1], own[day : day + 1])
             taken.append(site.command("run", "--as-of", dates[day]))
+        # In turn with the runs, so that a slow spell of the machine meets both sides.
+        sample = navs[:, day % TIMED_DAYS :: max(bench.funds // 60, 1)]
+        plain.append(
+            bench.funds * baseline.seconds_a_fund_day(bench.server_url, dates, sample, [day])
+        )
     tenth, day_time, aged = map(statistics.mean, times)
     assert many.sql("SELECT id FROM v_message WHERE status = 'sent' AND run_id > 1")
 
     print("Seconds each day:", np.round(times, 1).tolist(), file=sys.stderr)
     yield Line(f"Disk a forecast, {bench.funds:,} funds", *_disk(many))
-    plain = baseline.seconds_a_fund_day(few.url, dates, navs[:, :200], [len(dates) - 1])
     yield at_least(
-        f"One new day for {bench.funds:,} funds, mean of a week", plain * bench.funds, day_time, 10
+        f"One new day for {bench.funds:,} funds, mean of a week",
+        statistics.mean(plain),
+        day_time,
+        10,
     )
     yield at_most("That day with 10x the history", aged, day_time, 1.3)
     yield at_most("That day against a tenth of the funds", day_time, tenth, 11)

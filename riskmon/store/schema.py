@@ -229,7 +229,8 @@ forecast_judged = Table(
     *_forecast_columns(),
     *_required(Double, "realized_return", *_spans(*STATISTICS)),
     *_required(Date, "realized_on"),
-    *_required(Integer, *(f"all_{name}" for name in COUNTS)),
+    *_required(Integer, "all_n"),
+    *_required(SmallInteger, *(f"all_{name}" for name in COUNTS[1:])),  # 32,767 exceedances
     *_required(SmallInteger, *(f"rolling_{name}" for name in COUNTS)),
     *_required(SmallInteger, *_spans("zone", "verdict"), "fit"),
 )
