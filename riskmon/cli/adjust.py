@@ -28,7 +28,7 @@ def adjust(
     """Explain an odd NAV. The next run recomputes the fund from that date."""
     from riskmon.daily.adjust import adjust as record
     from riskmon.store.adjustments import Adjustment
-    from riskmon.store.database import connect
+    from riskmon.store.database import connect_to_change
 
     if sum([split is not None, distribution is not None, accept, drop, undo]) != 1:
         raise UsageError(
@@ -47,7 +47,7 @@ def adjust(
         change = Adjustment(day, "accept" if accept else "drop")
 
     workspace, author = workspace_of(context), by or getpass.getuser()
-    with connect(workspace) as connection, connection.begin():
+    with connect_to_change(workspace) as connection, connection.begin():
         outcome = record(
             connection,
             "security" if security else "fund",

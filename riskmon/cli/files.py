@@ -111,7 +111,7 @@ def holdings(
     """Load a fund's dated holdings, for the varcov model."""
     from riskmon.daily.ingest import ingest_holdings
     from riskmon.feeds.reader import read_file, read_holdings
-    from riskmon.store.database import connect
+    from riskmon.store.database import connect_to_change
 
     workspace, data = workspace_of(context), read_file(file)
     table = read_holdings(data, str(file), read_options(context), workspace.today(), day)
@@ -121,7 +121,7 @@ def holdings(
         content += f" on {counted(len(dates), 'date')}, the last {dates[-1]}"
     _describe(file, [*table.understood, content], table.issues)
     if not dry_run:
-        with connect(workspace) as connection, connection.begin():
+        with connect_to_change(workspace) as connection, connection.begin():
             stored = ingest_holdings(connection, code, table, _origin("holdings", file, data))
         print(f"  Stored: {stored.summary('holding')}.")
 
@@ -131,13 +131,13 @@ def _load_series(
 ) -> None:
     from riskmon.daily.ingest import ingest_navs
     from riskmon.feeds.reader import read_file, read_navs
-    from riskmon.store.database import connect
+    from riskmon.store.database import connect_to_change
 
     workspace, options = workspace_of(context), read_options(context)
     noun, command = ("NAV", "ingest") if kind == "fund" else ("price", "prices")
     refused = 0
     with ExitStack() as stack:
-        connection = None if dry_run else stack.enter_context(connect(workspace))
+        connection = None if dry_run else stack.enter_context(connect_to_change(workspace))
         for file in files:
             try:
                 data = read_file(file)

@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from riskmon.errors import RiskmonError, UsageError
+from riskmon.progress import progress_bar
 from riskmon.reports import files
 from riskmon.reports.figures import listed, one_line
 from riskmon.reports.fund_page import CHART_DAYS, MOST_ISSUES, Dossier, fund_context
@@ -47,18 +48,20 @@ def publish(
         latest = reporting.latest_forecasts(connection, settings.official, level, as_of)
         wanted = [code for code in known if funds is None or code in funds]
         issues = reporting.data_issues(connection, wanted, as_of, MOST_ISSUES + 1)
-        for code in wanted:
-            benchmark = known.get(settings.fund(code).benchmark or "")
-            try:
-                # A failed query would otherwise spoil the transaction for the other funds.
-                with connection.begin_nested():
-                    dossier = press.dossier(known[code], benchmark, latest, issues[code])
-                    details = press.details(dossier) if detailed else None
-                context = {**fund_context(settings, as_of, dossier), "details": details}
-                press.print(folder / files.FUND_FOLDER / files.page_name(code), "fund", context)
-            except Exception as error:
-                _log.debug("The page of %r failed", code, exc_info=True)
-                failures[code] = error
+        with progress_bar("Writing pages", len(wanted)) as step:
+            for code in wanted:
+                benchmark = known.get(settings.fund(code).benchmark or "")
+                try:
+                    # A failed query would otherwise spoil the transaction for the other funds.
+                    with connection.begin_nested():
+                        dossier = press.dossier(known[code], benchmark, latest, issues[code])
+                        details = press.details(dossier) if detailed else None
+                    context = {**fund_context(settings, as_of, dossier), "details": details}
+                    press.print(folder / files.FUND_FOLDER / files.page_name(code), "fund", context)
+                except Exception as error:
+                    _log.debug("The page of %r failed", code, exc_info=True)
+                    failures[code] = error
+                step()
         context = overview_context(
             settings,
             as_of,

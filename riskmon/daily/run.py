@@ -24,7 +24,7 @@ from riskmon.errors import RiskmonError
 from riskmon.logs import redact
 from riskmon.store import loads, runs
 from riskmon.store.bulk import analyze_grown
-from riskmon.store.database import DATABASE_ERRORS, connect, explain
+from riskmon.store.database import DATABASE_ERRORS, connect, connect_to_change, explain
 from riskmon.store.locks import Lock, try_for_session
 from riskmon.workspace import Workspace
 
@@ -45,7 +45,7 @@ class RunResult:
 
 
 def daily_run(workspace: Workspace, as_of: date, workers: Workers) -> RunResult:
-    with connect(workspace) as connection:
+    with connect_to_change(workspace) as connection:
         take_run_lock(connection)
         with connection.begin():
             for dead in runs.mark_dead(connection):

@@ -86,6 +86,26 @@ def check_revision(connection: Connection) -> None:
 
 
 @contextmanager
+def connect_to_change(workspace: Workspace) -> Iterator[Connection]:
+    """For commands whose results depend on the settings, which must be the database's own.
+
+    In the wrong folder, RISKMON_DATABASE_URL would otherwise meet the default settings: every
+    series would be replaced, and the mail would be written to a folder that nobody reads.
+    """
+    with connect(workspace) as connection:
+        with connection.begin():
+            if (workspace.home / SETTINGS_FILE).exists():
+                sql = "INSERT INTO memo VALUES ('has settings', 'yes') ON CONFLICT DO NOTHING"
+                execute(connection, sql)
+            elif scalar(connection, "SELECT true FROM memo WHERE key = 'has settings'"):
+                raise UsageError(
+                    f"This database is used with a {SETTINGS_FILE}, and {workspace.home} has none. "
+                    "Name its workspace with --home, or put the file back."
+                )
+        yield connection
+
+
+@contextmanager
 def snapshot(connection: Connection, *, read_only: bool = True) -> Iterator[None]:
     """A transaction whose queries all see the same moment."""
     mode = "READ ONLY" if read_only else "READ WRITE"

@@ -1,3 +1,7 @@
+import contextlib
+import os
+import pty
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -193,3 +197,28 @@ def test_every_executor_gives_the_same_results(new_site):
         assert cluster.scheduler.n_tasks == 3
     assert inline.value("SELECT count(*) FROM v_forecast") == 3 * 31 * 30
     assert inline.views() == forked.views() == clustered.views()
+
+
+def test_a_folder_without_the_settings_cannot_change_the_database(site, tmp_path):
+    site.ingest(navs_from(noise(60)))
+    site.run()
+    before = site.views()
+    for command in ["run"], ["ingest", site.home / "navs.csv"]:
+        assert "--home" in site.cli(*command, "--home", tmp_path, expect=2).err
+    site.cli("sql", "SELECT 1", "--home", tmp_path)
+    assert site.views() == before
+
+
+def test_long_work_shows_a_progress_bar_on_a_terminal_only(site):
+    rows = navs_from(noise(60))
+    site.ingest(rows)
+    assert "Forecasting" not in site.run(rows[50][1]).err
+    terminal, its_end = pty.openpty()
+    with site.spawn("run", stderr=its_end, env={"TERM": "xterm"}) as process:
+        os.close(its_end)
+        shown = b""
+        with contextlib.suppress(OSError), open(terminal, "rb", buffering=0) as screen:
+            while piece := screen.read(4096):
+                shown += piece
+        process.communicate()
+    assert b"Forecasting funds" in shown
