@@ -45,7 +45,7 @@ def seconds_a_fund_day(url: str, dates: Days, navs: Floats, days: list[int]) -> 
                 "INSERT INTO plain_forecast VALUES (%s, %s, %s, %s, %s, %s, %s)", rows
             )
             connection.commit()
-        return (time.perf_counter() - began) / (navs.shape[1] * len(days))
+        return (time.perf_counter() - began) / (len(navs.T) * len(days))
 
 
 def _forecast(r: Floats) -> dict[str, Risk]:

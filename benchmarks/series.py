@@ -42,7 +42,7 @@ def real_returns() -> RealReturns:
 
 
 def _usable(prices: "pd.Series[float]") -> Floats:
-    derived = derive_returns(np.asarray(prices.index, "datetime64[D]"), prices.to_numpy())
+    derived = derive_returns(np.asarray(prices.index, "datetime64[D]"), np.asarray(prices, float))
     return derived.values[derived.usable]
 
 

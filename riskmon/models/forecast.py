@@ -47,7 +47,7 @@ def forecast(
                 quantile[model, rows], mean[model, rows] = tail.quantile, tail.mean
                 made[model, rows], fit[model, rows] = True, tail.fit
             if (flat := _mostly_flat(windows.returns)).any():
-                cells = np.ix_(list(group), first + np.flatnonzero(flat))
+                cells = np.ix_(np.array([*group]), first + np.flatnonzero(flat))
                 quantile[cells] = np.minimum(quantile[cells], 0.0)
 
     var, es = 0.0 - quantile, 0.0 - np.minimum(mean, quantile)  # a plain minus would give -0.0

@@ -217,7 +217,7 @@ def test_long_work_shows_a_progress_bar_on_a_terminal_only(site):
     with site.spawn("run", stderr=its_end, env={"TERM": "xterm"}) as process:
         os.close(its_end)
         shown = b""
-        with contextlib.suppress(OSError), open(terminal, "rb", buffering=0) as screen:
+        with contextlib.suppress(OSError), os.fdopen(terminal, "rb", buffering=0) as screen:
             while piece := screen.read(4096):
                 shown += piece
         process.communicate()
