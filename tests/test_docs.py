@@ -21,9 +21,10 @@ def page(name):
 def test_each_of_the_ten_queries_finds_something(site):
     site.configure("[models.blend]\nwindow = 60\n[models.hs]\nwindow = 60")
     returns = np.r_[noise(100), np.linspace(-0.03, -0.2, 6)]
-    site.ingest([*navs_from(returns), *navs_from(returns, "B"), ("B", "2019-01-01", 0)])
+    rows = [row for fund in "ABC" for row in navs_from(returns, fund)]
+    site.ingest([*rows, ("B", "2019-01-01", 0)])
     site.run()
-    site.ingest([("A", "2020-05-01", 95)])
+    site.ingest([("A", "2020-05-01", 95)])  # widens A's VaR, so B and C exceed without it
     site.run()
     queries = re.findall(r"```sql\n(.*?)```", page("sql.md"), re.DOTALL)
     assert len(queries) == 10
