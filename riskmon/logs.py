@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from datetime import UTC, datetime
+from enum import StrEnum
 from urllib.parse import quote, quote_plus, unquote
 
 HIDDEN = "***"
@@ -16,34 +17,44 @@ _PASSWORD_FIELD = re.compile(r"(?i)(password=)([^\s&]+)")
 _SHORT = 8
 
 
+class LogFormat(StrEnum):
+    TEXT = "text"
+    TIMED = "timed"
+    JSON = "json"
+
+
 class _Lines(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return redact(super().format(record))
+    def __init__(self, form: LogFormat) -> None:
+        timed = "%(asctime)s %(message)s" if form is LogFormat.TIMED else None
+        super().__init__(timed, "%Y-%m-%d %H:%M:%S%z")
+        self.form = form
 
-
-class _JsonLines(_Lines):
     def format(self, record: logging.LogRecord) -> str:
+        line = redact(super().format(record))
+        if self.form is not LogFormat.JSON:
+            return line
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
             "logger": record.name,
-            "message": super().format(record),
+            "message": line,
         }
         return json.dumps(entry)
 
 
-def configure(json: bool) -> None:
-    """Send the "riskmon" logger to the present standard error, as plain or JSON lines."""
+def configure(form: LogFormat = LogFormat.TEXT) -> None:
+    """Send the "riskmon" logger to the present standard error."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_JsonLines() if json else _Lines())
+    handler.setFormatter(_Lines(form))
     logger = logging.getLogger("riskmon")
     logger.handlers = [handler]
     logger.setLevel(logging.INFO)
     logger.propagate = False
 
 
-def is_json() -> bool:
-    return any(isinstance(h.formatter, _JsonLines) for h in logging.getLogger("riskmon").handlers)
+def current_format() -> LogFormat:
+    formatters = (handler.formatter for handler in logging.getLogger("riskmon").handlers)
+    return next((each.form for each in formatters if isinstance(each, _Lines)), LogFormat.TEXT)
 
 
 def redact(text: str) -> str:

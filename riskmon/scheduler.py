@@ -27,6 +27,8 @@ from riskmon.workspace import Workspace, open_workspace
 
 log = logging.getLogger(__name__)
 
+_FAILURES_BEFORE_MAIL = 3  # fewer may be a passing hitch
+
 
 @dataclass(frozen=True)
 class Pace:
@@ -196,6 +198,21 @@ class Service:
         self._run_at = math.inf if pause is None else time.monotonic() + pause
         plan = "Leaving it to the next run" if pause is None else f"Trying again in {pause:g} s"
         log.warning("The run failed%s. %s.", " in part" if partial else "", plan)
+        if last and not partial and self._failures[kind] >= _FAILURES_BEFORE_MAIL:
+            self._tell_of_halt(connection, last)
+
+    def _tell_of_halt(self, connection: Connection, last: RunState) -> None:
+        """With the last valid settings, since it may be the settings that are broken."""
+        from riskmon.daily.halt import announce_halt
+
+        own_error = last.error if last.status == "failed" else None
+        cause = self._complaints.get("settings") or own_error or "The log says why."
+        try:
+            announce_halt(connection, self._workspace, last.id, cause)
+        except DATABASE_ERRORS:
+            raise
+        except Exception:  # what stops the runs may stop this too, and the retries must go on
+            log.exception("The message about the failing runs could not be written.")
 
     def _send_mail(self, connection: Connection) -> None:
         report = deliver(connection, self._workspace, now=datetime.now(UTC))

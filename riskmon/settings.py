@@ -32,11 +32,23 @@ def _confidence_level(level: float) -> float:
     return level
 
 
+def _fraction(value: float) -> float:
+    if value >= 1:
+        raise ValueError(f"it is a fraction below 1: for {value:g}%, write {value / 100:g}")
+    return value
+
+
+def _times_the_benchmark(value: float) -> float:
+    if value > 10:
+        raise ValueError(f"it is a multiple of at most 10: for {value:g}%, write {value / 100:g}")
+    return value
+
+
 Recipient = Annotated[str, AfterValidator(_bare_address)]
 Level = Annotated[float, AfterValidator(_confidence_level)]
-Share = Annotated[float, Field(gt=0, lt=1)]
+Share = Annotated[float, Field(gt=0), AfterValidator(_fraction)]
 Count = Annotated[int, Field(ge=1)]
-Multiple = Annotated[float, Field(gt=0)]
+Multiple = Annotated[float, Field(gt=0), AfterValidator(_times_the_benchmark)]
 
 
 class Section(BaseModel):
@@ -85,7 +97,7 @@ class EmailSettings(Section):
     to: tuple[Recipient, ...] = ()
     username: str | None = None
     ca_file: Path | None = None
-    timeout: Multiple = 30
+    timeout: float = Field(30, gt=0)
 
     @model_validator(mode="after")
     def _somebody_reads_everything(self) -> Self:
@@ -104,7 +116,7 @@ class AlertSettings(Section):
 
 class DataSettings(Section):
     jump: Share = 0.6
-    reversal: Multiple = 0.15
+    reversal: Share = 0.15
     gap_days: Count = 14
     gap_multiple: float = Field(4, gt=1)
     stale_days: int = Field(3, ge=0)
@@ -113,7 +125,7 @@ class DataSettings(Section):
 class RuleSettings(Section):
     level: Level = 0.99
     horizon_days: Count = 20
-    absolute_limit: Multiple = 0.20
+    absolute_limit: Share = 0.20
     relative_limit: Multiple = 2.0
     warning_at: Share = 0.80
     max_overshootings: int = Field(4, ge=0)
@@ -129,7 +141,7 @@ class FundSettings(Section):
     benchmark: str | None = None
     to: tuple[Recipient, ...] = ()
     closed: bool = False
-    absolute_limit: Multiple | None = None
+    absolute_limit: Share | None = None
     relative_limit: Multiple | None = None
     warning_at: Share | None = None
 

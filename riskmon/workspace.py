@@ -34,6 +34,10 @@ class Workspace:
     settings: Settings
     environment: Environment
 
+    @property
+    def reports(self) -> Path:
+        return self.home / "reports"
+
     def today(self) -> date:
         return datetime.now(self.settings.schedule.zone).date()
 
@@ -77,9 +81,12 @@ def _root_causes(problems: list[ErrorDetails]) -> list[ErrorDetails]:
 
 def _explain(problem: ErrorDetails, path: Path, text: str) -> str:
     keys = [part for part in problem["loc"] if isinstance(part, str)]
-    line = _line_of(keys, text)
+    stray = _stray_top_level_key(problem, keys)
+    line = _line_of([*keys, stray] if stray else keys, text)
     place = f"{path}, line {line}" if line else str(path)
     name = ".".join(keys)
+    if stray:
+        return f"{place}: {stray} belongs to no table. Move it above the first [table] line."
     if problem["type"] != "extra_forbidden":
         reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
         reason = reason.replace("a valid tuple", "a list in square brackets")
@@ -90,6 +97,16 @@ def _explain(problem: ErrorDetails, path: Path, text: str) -> str:
     nearest = difflib.get_close_matches(keys[-1], known, n=1)
     hint = f"Did you mean {nearest[0]}?" if nearest else f"Known here: {', '.join(known)}."
     return f"{place}: unknown setting {name}. {hint}"
+
+
+def _stray_top_level_key(problem: ErrorDetails, keys: list[str]) -> str | None:
+    """TOML gives a line added at the end of the file to the last table."""
+    # A model's table is refused as a whole.
+    if keys[:1] == ["models"] and len(keys) == 2 and isinstance(problem["input"], dict):
+        unknown = list(problem["input"])
+    else:
+        unknown = keys[-1:] if problem["type"] == "extra_forbidden" else []
+    return next((key for key in unknown if key in ("levels", "official_model", "start")), None)
 
 
 def _line_of(keys: list[str], text: str) -> int | None:

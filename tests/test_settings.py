@@ -35,6 +35,13 @@ def read(tmp_path, text, encoding="utf-8"):
         ("[backtest]\nsignificance = 0.2", "recover_at"),
         ("levels = [0.95]\n[funds.A]\nregime = 'ucits'", "needs 0.99"),
         ("[funds.A]\nbenchmark = 'B'", "needs regime"),
+        ("[rules]\nabsolute_limit = 20", "for 20%, write 0.2"),
+        ("[funds.A]\nregime = 'ucits'\nabsolute_limit = 1", "line 3: funds.A.absolute_limit"),
+        ("[rules]\nrelative_limit = 200", "for 200%, write 2"),
+        ("[data]\nreversal = 15", "for 15%, write 0.15"),
+        ("[backtest]\nwindow = 99\nlevels = [0.99]", "line 3: levels belongs to no table"),
+        ("[models.hs]\n\nofficial_model = 'hs'", "line 3: official_model belongs to no table"),
+        ("[[sources]]\nkind = 'folder'\nstart = 2020-01-01", "line 3: start belongs to no table"),
         ("levels = [0.99\nstart = 1", "not valid TOML"),
     ],
 )

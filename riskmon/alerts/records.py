@@ -1,7 +1,7 @@
 """Alerts and notices, as the store keeps them and the mail tells them.
 
-The `facts` of an alert are those of the day it opened. Dates in them are ISO text, and returns
-and VaR are fractions of NAV.
+The `facts` of an alert are those of the day it opened; `stale` and `feed` keep their latest.
+Dates in them are ISO text, and returns and VaR are fractions of NAV.
 
     kind           rule        facts
     backtest       ""          n, exceedances, n11, p_uc, p_ind, p_cc (of the rolling window)
@@ -16,14 +16,15 @@ and VaR are fractions of NAV.
     fit            ""          days, fit (the fallback's name)
     stale          ""          last_nav
     jump           ""          previous_date, previous_nav, nav, move, commands (that settle it)
-    feed           its source  source, error, file (None when the whole source failed)
+    feed           its source  source, error, file (None when the whole source failed), and
+                               once a file's is resolved, loaded (whether that file came again)
 
     notice         facts
     exceedance     model, level, var, realized_return
     correction     the same, as announced, and new_var, new_return (None if no longer judged),
                    exceeded (whether it still is)
-    data           text
-    error          text
+    new_funds      text, commands (that take them out again)
+    others         text: data, restated, unknown_fund, error, halt
 """
 
 from collections.abc import Mapping

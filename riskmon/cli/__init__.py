@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +14,7 @@ import typer
 from riskmon import logs
 from riskmon.cli import adjust, alerts, backtest, db, demo, files, report, run, serve, sql, status
 from riskmon.errors import RiskmonError
+from riskmon.logs import LogFormat
 from riskmon.version import __version__
 
 log = logging.getLogger(__name__)
@@ -46,11 +46,6 @@ app.add_typer(alerts.app, name="alerts")
 app.add_typer(db.app, name="db")
 
 
-class LogFormat(StrEnum):
-    TEXT = "text"
-    JSON = "json"
-
-
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"riskmon {__version__}")
@@ -72,12 +67,12 @@ def _options(
     ] = False,
 ) -> None:
     """Daily Value at Risk forecasts, backtests and alerts for investment funds."""
-    logs.configure(json=log_format is LogFormat.JSON)
+    logs.configure(log_format)
 
 
 def invoke(arguments: Sequence[str]) -> int:
     """Run one command and return its exit code."""
-    logs.configure(json=False)
+    logs.configure()
     try:
         app(list(arguments), prog_name="riskmon")
     except SystemExit as end:

@@ -7,8 +7,17 @@ from typing import Annotated
 
 import typer
 
-from riskmon.cli.options import HomeOption, filled, parse_date, workspace_of
+from riskmon.cli.options import HomeOption, date_option, filled, parse_date, workspace_of
 from riskmon.errors import UsageError
+
+
+def _parse_split(text: str) -> float:
+    from riskmon.feeds.events import split_ratio
+
+    try:
+        return split_ratio(text) or float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a ratio such as 1.5 or 3:2") from None
 
 
 def adjust(
@@ -16,12 +25,21 @@ def adjust(
     fund: Annotated[str, typer.Argument(help="The fund's code.")],
     day: Annotated[date, typer.Argument(parser=parse_date, metavar="DATE", help="Of the odd NAV.")],
     note: Annotated[str, typer.Option(parser=filled, metavar="TEXT", help="Why, for the record.")],
-    split: Annotated[float | None, typer.Option(help="New units per old unit.")] = None,
+    split: Annotated[
+        float | None,
+        typer.Option(parser=_parse_split, metavar="RATIO", help="New units per old: 1.5 or 3:2."),
+    ] = None,
     distribution: Annotated[float | None, typer.Option(help="Paid per old unit.")] = None,
     accept: Annotated[bool, typer.Option("--accept", help="The move is real: count it.")] = False,
     drop: Annotated[bool, typer.Option("--drop", help="The NAV is wrong: leave it out.")] = False,
     undo: Annotated[bool, typer.Option("--undo", help="Take back that date's last one.")] = False,
-    by: Annotated[str | None, typer.Option(help="Who says so. Default: your login name.")] = None,
+    through: Annotated[
+        date | None, date_option("--through", "Drop, or undo the drop of, every NAV up to this.")
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(parser=filled, metavar="NAME", help="Who says so. Default: your login name."),
+    ] = None,
     security: Annotated[bool, typer.Option("--security", help="FUND is a security.")] = False,
     home: HomeOption = None,
 ) -> None:
@@ -34,6 +52,8 @@ def adjust(
         raise UsageError(
             "Give exactly one of --split, --distribution, --accept, --drop and --undo."
         )
+    if through and not ((drop or undo) and day <= through):
+        raise UsageError("--through goes with --drop or --undo, and is no earlier than DATE.")
     change = None
     if split is not None:
         if not 0 < split < math.inf:
@@ -57,5 +77,6 @@ def adjust(
             author,
             note,
             workspace.settings.data,
+            through,
         )
     print(outcome, "The next run recomputes what depends on it.")

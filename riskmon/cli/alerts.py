@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskmon.alerts.records import ALERT_KINDS, Alert
+from riskmon.alerts.records import ALERT_KINDS, Alert, Severity
 from riskmon.cli.options import (
     FormatOption,
     HomeOption,
@@ -75,9 +75,14 @@ def list_alerts(
         print("No alerts." if everything else "No open alerts.")
         return
     columns = [*_LISTED, "acknowledged_by", "summary"]
-    if form is Format.TABLE and not everything:
-        columns.remove("resolved_on")
-    print_rows(columns, ([row[name] for name in columns] for row in map(_record, alerts)), form)
+    records = [_record(alert) for alert in alerts]
+    if form is Format.TABLE:
+        columns[-1] = "when it opened"
+        if not everything:
+            columns.remove("resolved_on")
+        for row in records:  # a long line for each challenger would bury the rest
+            row["when it opened"] = row["summary"] if row["severity"] != Severity.INFO else None
+    print_rows(columns, ([row[name] for name in columns] for row in records), form)
 
 
 @app.command()
@@ -113,7 +118,8 @@ def ack(
     with _transaction(context) as connection:
         alert = reviews.read_alert(connection, alert_id)
         reviews.add(connection, "ack", by, note, alert_id=alert.id, **_scope(alert))
-    print(f"Alert {alert_id} is acknowledged by {printable(by)}.")
+    ended = "" if alert.state == "open" else f" It was already {alert.state}."
+    print(f"Alert {alert_id} is acknowledged by {printable(by)}.{ended}")
 
 
 def _scope(alert: Alert) -> dict[str, Any]:

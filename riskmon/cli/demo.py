@@ -59,7 +59,7 @@ def demo(
     create_database(workspace)
     result = daily_run(workspace, LAST_DAY, Workers())
     with connect(workspace) as connection:
-        report = publish(connection, workspace, LAST_DAY, None)
+        report = publish(connection, workspace, LAST_DAY, None, workspace.reports)
 
     print(
         "\nThe S&P 500, the NASDAQ Composite and WTI crude oil are market series standing in for\n"

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import date
@@ -172,11 +171,11 @@ def _content(table: "NavTable", noun: str) -> str:
 
 
 def _describe(file: Path, understood: Sequence[str], issues: Sequence["Issue"]) -> None:
-    from riskmon.daily.ingest import summarise
+    from riskmon.daily.load_news import summarise
 
     lines = list(understood)
     if issues:
-        lines.append(f"{summarise(Counter(issue.kind for issue in issues))}:")
+        lines.append(f"{summarise(issues)}; v_data_issue has the lines:")
         for issue in issues[:_SHOWN]:
             about = " ".join(str(part) for part in (issue.fund, issue.date) if part)
             lines.append(f"  line {issue.line}: {about}: {issue.detail}")

@@ -24,6 +24,8 @@ def parse_date(text: str) -> date:
 def filled(text: str) -> str:
     if not text.strip():
         raise typer.BadParameter("it must not be empty")
+    if text in ("NAME", "TEXT"):  # as in the commands that the mail offers
+        raise typer.BadParameter(f"put your own words in place of {text}")
     return text
 
 

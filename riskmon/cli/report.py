@@ -1,12 +1,16 @@
 """riskmon report"""
 
+import logging
 from datetime import date
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from riskmon.cli.options import HomeOption, date_option, workspace_of
 from riskmon.errors import UsageError
+
+log = logging.getLogger(__name__)
 
 
 def report(
@@ -25,6 +29,9 @@ def report(
             help="Write the overshooting report for 2020Q1, 2020-03 or 2020 instead.",
         ),
     ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write here instead of reports/.")
+    ] = None,
     home: HomeOption = None,
 ) -> None:
     """Write the HTML report to reports/index.html."""
@@ -36,6 +43,7 @@ def report(
 
     span = None if period is None else parse_period(period)
     workspace = workspace_of(context)
+    folder = output.absolute() if output else workspace.reports
     with connect(workspace) as connection:
         with snapshot(connection):
             # Past the latest run nothing is known, and a report must not claim otherwise.
@@ -49,9 +57,11 @@ def report(
                         "`riskmon run` first."
                     )
         if span:
-            print(publish_period(connection, workspace, span, as_of, fund))
+            print(publish_period(connection, workspace, span, as_of, fund, folder))
             return
-        overview = publish(connection, workspace, as_of, None if fund is None else [fund])
+        overview = publish(connection, workspace, as_of, None if fund is None else [fund], folder)
+    if as_of < latest and not output:
+        log.warning("The report shows %s until the next run. --output keeps it apart.", as_of)
     print(overview)
     if fund is not None:
         print(overview.parent / FUND_FOLDER / page_name(fund))

@@ -38,6 +38,8 @@ def run(
         f"{counted(counts['forecasts'], 'forecast')} made, {counts['judged']:,} judged, "
         f"{counted(counts['alerts'], 'alert')} recorded, {counted(counts['messages'], 'message')}."
     )
+    if counts["corrections"]:
+        print(f"The sources corrected {counted(counts['corrections'], 'NAV')}; see v_nav_revision.")
     for path in result.mail_files:
         print(f"Mail:   {path}")
     if result.report:

@@ -2,6 +2,7 @@
 
 import typer
 
+from riskmon import logs
 from riskmon.cli.options import DaskOption, HomeOption, WorkersOption, workspace_of
 
 
@@ -14,6 +15,8 @@ def serve(
     """Run on the schedule, catch up after downtime, and retry failed runs and unsent mail."""
     from riskmon.scheduler import Pace, Service
 
+    if logs.current_format() is logs.LogFormat.TEXT:
+        logs.configure(logs.LogFormat.TIMED)
     given = {"--workers": workers, "--dask": dask}
     options = [f"{flag}={value}" for flag, value in given.items() if value is not None]
     Service(workspace_of(context), options, Pace()).serve()

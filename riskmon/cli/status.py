@@ -56,7 +56,7 @@ def status(
 def _sections(state: "Status", schedule: "ScheduleSettings") -> Iterator[tuple[str, list[str]]]:
     from riskmon.daily.status import clock_time
 
-    yield "Problems", state.problems
+    yield "Health", state.problems or ["runs and mail are in order"]
     if run := state.last_run:
         started = clock_time(run.started_at, schedule)
         yield "Last run", [f"{run.status}: run {run.id}, as of {run.as_of}, started {started}"]
@@ -67,7 +67,14 @@ def _sections(state: "Status", schedule: "ScheduleSettings") -> Iterator[tuple[s
     yield "Funds", [f"{state.funds:,}"]
     if state.warming_up:
         yield "Warming up", [f"{fund}: too little history yet" for fund in state.warming_up]
-    yield "Late feeds", [f"{f.source} since {f.since}: {f.error}" for f in state.late_feeds]
+    if state.unknown_funds:
+        yield (
+            "Unknown funds",
+            [f"{f}: in riskmon.toml, but has no NAVs" for f in state.unknown_funds],
+        )
+    late = [feed for feed in state.late_feeds if not feed.file]
+    yield "Late feeds", [f"{feed.source} since {feed.since}: {feed.error}" for feed in late]
+    yield "Refused files", [f"{feed.since}: {feed.error}" for feed in state.late_feeds if feed.file]
     yield "Stale funds", [f"{fund.fund}: last NAV {fund.last_nav}" for fund in state.stale_funds]
     alerts = [f"{count:,} {severity}" for severity, count in state.open_alerts.items() if count]
     yield "Open alerts", [", ".join(alerts) or "none"]

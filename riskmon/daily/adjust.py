@@ -9,6 +9,7 @@ from riskmon.feeds.returns import STATUSES
 from riskmon.settings import DataSettings
 from riskmon.store import adjustments, assets, returns
 from riskmon.store.adjustments import Adjustment
+from riskmon.text import counted
 
 
 def adjust(
@@ -20,11 +21,19 @@ def adjust(
     author: str,
     note: str,
     settings: DataSettings,
+    through: date | None = None,
 ) -> str:
-    """Record the change (None undoes the day's last one), and say what the return now is."""
+    """Record the change (None undoes the day's last one), and say what the return now is.
+
+    With `through`, every NAV up to that date is dropped, or has its drop undone.
+    """
     rules = begin_input(connection, settings)
     asset_id = assets.require(connection, kind, code)
-    if change is None:
+    if through is not None:
+        act = adjustments.drop_span if change else adjustments.undo_drops
+        count = act(connection, asset_id, day, through, author, note)
+        done = f"{'Dropped' if change else 'Took back'} {counted(count, 'NAV')}."
+    elif change is None:
         done = f"Undid the {adjustments.undo(connection, asset_id, day, author, note)}."
     else:
         done = (

@@ -21,7 +21,7 @@ def run_in_child(home: Path, options: Sequence[str], stopping: Callable[[], bool
     child = subprocess.Popen(
         # -P: a file in the current folder must not stand in for a module.
         [sys.executable, "-P", "-m", "riskmon", "run", f"--home={home}", *options],
-        env=os.environ | ({"RISKMON_LOG_FORMAT": "json"} if logs.is_json() else {}),
+        env=os.environ | {"RISKMON_LOG_FORMAT": logs.current_format().value},
         stdin=subprocess.DEVNULL,
         start_new_session=True,
         preexec_fn=_die_with_parent(),

@@ -1,13 +1,15 @@
 """A checked table into the database, whole or not at all."""
 
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Notice
+from riskmon.daily import load_news
 from riskmon.daily.returns import begin_input, refresh_returns
 from riskmon.feeds.rescale import chain
 from riskmon.feeds.table import HoldingsTable, Issue, NavTable
@@ -25,12 +27,17 @@ class Ingested:
     corrected: int
     unchanged: int
     rescaled: tuple[str, ...] = ()
+    newcomers: tuple[str, ...] = ()  # codes not seen before, unless they are the first of all
+    look_alikes: Mapping[str, str] = field(default_factory=dict)
+    doubt: Notice | None = None
 
     def summary(self, noun: str) -> str:
         text = f"{counted(self.added, f'new {noun}')}, {self.corrected:,} corrected"
         text += f", {self.unchanged:,} already stored"
         if self.rescaled:
             text += f"; the vendor has rescaled {', '.join(self.rescaled)}, chained on the overlap"
+        if self.newcomers:
+            text += f"; new here: {load_news.name_new_codes(self.newcomers, self.look_alikes)}"
         return text
 
 
@@ -43,7 +50,10 @@ def ingest_navs(
 ) -> Ingested:
     """Store what is new or different, inside the caller's transaction."""
     rules = begin_input(connection, settings)
-    known = assets.register(connection, kind, table.codes)
+    known = assets.ids_of(connection, kind, table.codes)
+    unknown = tuple(code for code in table.codes if code not in known)
+    others = assets.all_codes(connection, kind) if unknown else []
+    known |= assets.register(connection, kind, unknown)
     ids = [known[code] for code in table.codes]
     starts = np.searchsorted(table.fund, np.arange(len(ids) + 1))
     stored = _stored_beside(connection, table, ids, starts)
@@ -70,12 +80,20 @@ def ingest_navs(
         load_id = loads.record_load(connection, origin, table.understood)
         navs.add_navs(connection, given[new], load_id)
         navs.correct_navs(connection, given[changed & ~new], load_id)
-        _record_issues(connection, load_id, origin, issues)
+        newest = dict(zip(table.codes, table.date[starts[1:] - 1].tolist(), strict=True))
+        _record_issues(connection, load_id, origin, issues, newest)
         touched, first = np.unique(given["asset_id"][changed], return_index=True)
         since = zip(touched.tolist(), given["date"][changed][first].tolist(), strict=True)
         refresh_returns(connection, dict(since), rules)
-    corrected = int((changed & ~new).sum())
-    return Ingested(int(new.sum()), corrected, int((~changed).sum()), tuple(rescaled))
+    return Ingested(
+        added=int(new.sum()),
+        corrected=int((changed & ~new).sum()),
+        unchanged=int((~changed).sum()),
+        rescaled=tuple(rescaled),
+        newcomers=unknown if others else (),
+        look_alikes=load_news.look_alikes(unknown, others),
+        doubt=load_news.doubtful_date(origin.name, table, given, stored),
+    )
 
 
 def _stored_beside(
@@ -107,27 +125,19 @@ def _chain_onto(given: Records, stored: Records, table: NavTable, scale: float) 
 
 
 def _record_issues(
-    connection: Connection, load_id: int, origin: Origin, issues: dict[str, Issue]
+    connection: Connection,
+    load_id: int,
+    origin: Origin,
+    issues: dict[str, Issue],
+    newest: Mapping[str, date],
 ) -> None:
     """Keep every skipped row, and tell of them once a fund, not once a row or once a day."""
     if not issues:
         return
     loads.record_issues(connection, load_id, issues)
     recurring = loads.recurring_issues(connection, load_id)
-    by_fund: dict[str | None, Counter[str]] = defaultdict(Counter)
-    for issue in issues.values():
-        if (issue.fund, issue.kind) not in recurring:
-            by_fund[issue.fund][issue.kind] += 1
-    summaries = [
-        Notice("data", fund, None, {"text": f"{origin.name}: {summarise(kinds)}."})
-        for fund, kinds in by_fund.items()
-    ]
-    notices.add(connection, summaries)
-
-
-def summarise(kinds: Counter[str]) -> str:
-    parts = ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in kinds.most_common())
-    return f"{counted(kinds.total(), 'row')} set aside ({parts}); v_data_issue has the lines"
+    fresh = [issue for issue in issues.values() if (issue.fund, issue.kind) not in recurring]
+    notices.add(connection, load_news.skipped_rows(origin.name, fresh, newest))
 
 
 def ingest_holdings(
@@ -145,7 +155,7 @@ def ingest_holdings(
     issues = loads.unseen_issues(connection, table.issues, origin.sha256)
     if changed or issues:
         load_id = loads.record_load(connection, origin, table.understood)
-        _record_issues(connection, load_id, origin, issues)
+        _record_issues(connection, load_id, origin, issues, {})
         for day, weights in changed.items():
             holdings.replace_weights(connection, fund_id, day, weights, load_id)
     if changed:

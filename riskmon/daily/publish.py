@@ -32,6 +32,7 @@ def publish(
     workspace: Workspace,
     as_of: date,
     funds: Collection[str] | None,
+    folder: Path,
     *,
     detailed: bool = True,
 ) -> Path:
@@ -39,7 +40,7 @@ def publish(
 
     Call it outside a transaction.
     """
-    settings, folder = workspace.settings, workspace.home / "reports"
+    settings = workspace.settings
     press = _Press(connection, settings, open_templates(workspace.home), as_of)
     failures = {}
     with snapshot(connection):
@@ -82,7 +83,12 @@ def publish(
 
 
 def publish_period(
-    connection: Connection, workspace: Workspace, period: Period, as_of: date, code: str | None
+    connection: Connection,
+    workspace: Workspace,
+    period: Period,
+    as_of: date,
+    code: str | None,
+    folder: Path,
 ) -> Path:
     """Write the overshooting report of one fund (None: all), as far as `as_of`."""
     settings = workspace.settings
@@ -99,7 +105,7 @@ def publish_period(
         rows = [press.period_row(fund, period) for fund in funds]
     rows.sort(key=lambda row: (not row["reportable"], -len(row["overshootings"])))
     suffix = ".html" if code is None else f"-{files.page_name(code)}"
-    path = workspace.home / "reports" / f"overshootings-{period.name}{suffix}"
+    path = folder / f"overshootings-{period.name}{suffix}"
     return press.print(path, "period", {"period": period, "funds": rows})
 
 

@@ -2,18 +2,20 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 
 from riskmon.alerts.episodes import Changes, resolved, track
-from riskmon.alerts.records import Episode, Severity
+from riskmon.alerts.records import Alert, Episode, Severity
 from riskmon.daily.context import RunContext
 from riskmon.daily.ingest import ingest_navs
+from riskmon.daily.load_news import new_funds
 from riskmon.errors import RiskmonError
 from riskmon.feeds.sources.delivery import Delivery, PullContext
 from riskmon.feeds.sources.pull import pull
 from riskmon.feeds.sources.settings import Source
 from riskmon.logs import redact
-from riskmon.store import alerts, assets, memo
+from riskmon.store import alerts, assets, funds, memo, notices
 from riskmon.store.database import DATABASE_ERRORS
 from riskmon.store.loads import Origin
 from riskmon.text import printable
@@ -46,12 +48,12 @@ def _pull_source(run: RunContext, source: Source) -> None:
     through = date.fromisoformat(pulled) if pulled else None
     context = PullContext(run.workspace.home, run.as_of, run.workspace.today(), through, last_nav)
     failed: set[str | None] = set()
-    delivered = False
+    loaded: set[str] = set()
     try:
         for delivery in pull(source, context):
             if delivery.error is None:
                 _store(run, source, delivery)
-                delivered = True
+                loaded.add(delivery.name)
             else:
                 # A refused file is gone from the inbox, so it needs an alert of its own.
                 file = delivery.name if source.kind == "folder" else None
@@ -67,15 +69,23 @@ def _pull_source(run: RunContext, source: Source) -> None:
 
     with connection.begin():
         mended = [
-            (alert.id, resolved(alert, run.as_of))
+            (alert.id, _ended(alert, loaded, run.as_of))
             for alert in alerts.of_kind(connection, "feed", date.max)[None]
             if alert.rule == source.label
             and alert.facts["file"] not in failed
-            and (alert.facts["file"] is None or delivered)
+            and (alert.facts["file"] is None or loaded)
         ]
         alerts.apply(connection, [Changes(restated=mended)], run.id)
         if not failed:
             memo.remember(connection, key, max(run.as_of, through or date.min).isoformat())
+
+
+def _ended(alert: Alert, loaded: set[str], as_of: date) -> Episode:
+    """Any good file shows that a folder works again, but not that the refused one has come."""
+    episode = resolved(alert, as_of)
+    if alert.facts["file"] is None:
+        return episode
+    return replace(episode, facts={**alert.facts, "loaded": alert.facts["file"] in loaded})
 
 
 def _store(run: RunContext, source: Source, delivery: Delivery) -> None:
@@ -83,6 +93,13 @@ def _store(run: RunContext, source: Source, delivery: Delivery) -> None:
     origin = Origin(source.label, delivery.name, delivery.sha256, run.id)
     with run.connection.begin():
         stored = ingest_navs(run.connection, delivery.table, origin, run.settings.data)
+        # Nobody watches this load, so what `riskmon ingest` would print has to be mailed.
+        news = [stored.doubt] if stored.doubt else []
+        expected = run.settings.funds.keys() | set(getattr(source, "schemes", ()))
+        unexpected = [code for code in stored.newcomers if code not in expected]
+        if unexpected and funds.any_processed(run.connection):
+            news.append(new_funds(delivery.name, delivery.table, unexpected, stored.look_alikes))
+        notices.add(run.connection, news)
     run.counts.update(navs=stored.added, corrections=stored.corrected)
     understood = "; ".join(delivery.table.understood)
     log.info("%s", printable(f"{delivery.name}: {stored.summary('NAV')} ({understood})."))

@@ -92,7 +92,9 @@ def _steps(run: RunContext, workers: Workers) -> tuple[list[Path], Path | None]:
         run.problem(error)
     try:
         detailed = len(funds) <= run.settings.report.detailed_pages
-        report = publish(connection, run.workspace, run.as_of, funds, detailed=detailed)
+        report = publish(
+            connection, run.workspace, run.as_of, funds, run.workspace.reports, detailed=detailed
+        )
     except (RiskmonError, OSError) as error:
         run.problem(f"The report is incomplete: {error}")
         report = None

@@ -33,6 +33,7 @@ class Status:
     serving: bool
     funds: int
     warming_up: list[str]
+    unknown_funds: list[str]
     late_feeds: list[health.LateFeed]
     stale_funds: list[health.StaleFund]
     open_alerts: dict[str, int]
@@ -64,6 +65,7 @@ def read_status(connection: Connection, workspace: Workspace, now: datetime) -> 
             serving=is_held(connection, Lock.SERVE),
             funds=sum(map(len, funds.values())),
             warming_up=funds.get("warming up", []),
+            unknown_funds=sorted(set(workspace.settings.funds).difference(*funds.values())),
             late_feeds=health.late_feeds(connection),
             stale_funds=health.stale_funds(connection),
             open_alerts={severity.value: alerts.get(severity, 0) for severity in Severity},

@@ -1,19 +1,23 @@
-"""Alerts about the data: held moves and overdue NAVs."""
+"""Alerts about the data: held moves, overdue NAVs and funds that have none."""
 
+import difflib
+import json
 import logging
 from collections import defaultdict
 from datetime import date
 
 from riskmon.alerts.data import is_overdue, jump_episode
 from riskmon.alerts.episodes import Changes, reconcile, resolved, track
-from riskmon.alerts.records import Alert, Episode, Severity
+from riskmon.alerts.records import Alert, Episode, Notice, Severity
 from riskmon.daily.context import RunContext
-from riskmon.store import adjustments, alerts, oddities
+from riskmon.store import adjustments, alerts, assets, memo, notices, oddities
 from riskmon.store.adjustments import Adjustment
 from riskmon.store.database import snapshot
 from riskmon.store.oddities import RecentDates
 
 log = logging.getLogger(__name__)
+
+_UNKNOWN_TOLD = "unknown funds told"
 
 
 def watch_data(run: RunContext) -> None:
@@ -21,8 +25,24 @@ def watch_data(run: RunContext) -> None:
         recent = oddities.recent_dates(run.connection, run.as_of)
         changes = _jumps(run) + _stale_funds(run, recent)
         run.counts["alerts"] += alerts.apply(run.connection, changes, run.id)
-    for code in sorted(run.settings.funds.keys() - {fund.fund for fund in recent}):
-        log.warning("riskmon.toml names the fund %r, which has no NAVs. Check the code.", code)
+        _unknown_funds(run, [fund.fund for fund in recent])
+
+
+def _unknown_funds(run: RunContext, current: list[str]) -> None:
+    """A mistyped code in riskmon.toml leaves the real fund without its limits and its readers."""
+    doubtful = sorted(run.settings.funds.keys() - set(current))
+    unknown = sorted(set(doubtful) - assets.last_nav_dates(run.connection, doubtful).keys())
+    told = json.loads(memo.recall(run.connection, _UNKNOWN_TOLD) or "[]")
+    unlisted = [code for code in current if code not in run.settings.funds]
+    for code in unknown:
+        text = f"riskmon.toml names the fund {code!r}, which has no NAVs."
+        if current and code not in told:
+            for nearest in difflib.get_close_matches(code, unlisted, n=1):
+                text += f" Did you mean {nearest!r}?"
+            notices.add(run.connection, [Notice("unknown_fund", None, None, {"text": text})])
+        log.warning("%s", text)
+    if current and unknown != told:
+        memo.remember(run.connection, _UNKNOWN_TOLD, json.dumps(unknown))
 
 
 def _jumps(run: RunContext) -> list[Changes]:
@@ -49,7 +69,11 @@ def _settled(alert: Alert, changes: list[Adjustment]) -> bool:
 
 def _stale_funds(run: RunContext, recent: list[RecentDates]) -> list[Changes]:
     stored = alerts.of_kind(run.connection, "stale", run.as_of)
-    changes = []
+    present = {fund.fund_id for fund in recent}
+    # A fund whose NAVs were all dropped is awaited no more.
+    changes = [
+        track(key, own, None, run.as_of) for key, own in stored.items() if key not in present
+    ]
     for fund in recent:
         last_nav, closed = str(fund.dates[-1]), run.settings.fund(fund.fund).closed
         standing = next((a for a in stored[fund.fund_id] if a.resolved_on is None), None)

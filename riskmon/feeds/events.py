@@ -52,11 +52,18 @@ def read_splits(cells: Sequence[str], lines: Sequence[int], read: ColumnReader) 
     numbers = read(cells)
     split = np.where(np.nan_to_num(numbers.values) == 0, 1.0, numbers.values)
     for index in np.flatnonzero(numbers.unreadable | numbers.percent | (split < 0)).tolist():
-        ratio = _RATIO.fullmatch(cells[index].strip())
-        if not ratio or not float(ratio[1]) or not float(ratio[2]):
+        if (ratio := split_ratio(cells[index])) is None:
             raise _refuse("split", cells[index], lines[index])
-        split[index] = float(ratio[1]) / float(ratio[2])
+        split[index] = ratio
     return split
+
+
+def split_ratio(text: str) -> float | None:
+    """From 3:2, 3/2 or 3-for-2."""
+    ratio = _RATIO.fullmatch(text.strip())
+    if not ratio or not float(ratio[1]) or not float(ratio[2]):
+        return None
+    return float(ratio[1]) / float(ratio[2])
 
 
 @dataclass(frozen=True)

@@ -30,4 +30,4 @@ class ReadOptions(NavOptions):
 
 def flag(key: str) -> str:
     """How a message names an option, for users of the command line and of riskmon.toml alike."""
-    return f"--{key.replace('_', '-')} (in a source's settings: {key})"
+    return f"--{key.replace('_', '-')} (or {key} under [[sources]])"

@@ -17,7 +17,7 @@ from riskmon.reports.items import Item
 from riskmon.reports.records import Backtest, Evidence, Track
 from riskmon.reports.rendering import Templates
 from riskmon.reports.summary import challenger_change, summarize
-from riskmon.reports.topics import SECTIONS, Topic, note_command
+from riskmon.reports.topics import SECTIONS, Topic, note_command, payout_command
 from riskmon.settings import Settings
 
 # Gmail clips a message whose encoded HTML passes 102 KB.
@@ -27,6 +27,8 @@ _ALLOWANCES = ((12, 30), (8, 20), (5, 12), (3, 6), (1, 3), (0, 0))
 _MOST_CHALLENGERS = 20
 _TABLES = ("exceedances", "challengers")
 _CHARTED = (Topic.FAILING, Topic.OVERSHOOTINGS)
+# A fall beyond both may well be a payout or a split that is too small to be held.
+_SUSPECT_LOSS, _SUSPECT_MULTIPLE = 0.02, 3
 
 
 @dataclass(frozen=True)
@@ -134,12 +136,15 @@ class Writer:
 
 def _exceedance_row(notice: Notice) -> dict[str, Any]:
     move, var = sentences.outcome(notice.facts["realized_return"], notice.facts["var"])
+    loss = -notice.facts["realized_return"]
+    suspect = loss > max(_SUSPECT_LOSS, _SUSPECT_MULTIPLE * notice.facts["var"])
     return {
         "date": notice.date,
         "move": move,
         "var": var,
         "level": level_name(notice.facts["level"]),
         "note": note_command(notice.fund or "", notice.date),
+        "adjust": payout_command(notice.fund or "", notice.date) if suspect else "",
     }
 
 

@@ -32,7 +32,8 @@ class Entry:
 def entry_of(item: Item, evidence: Evidence, settings: Settings) -> Entry:
     topic, alert = item.topic, item.about
     if isinstance(alert, Notice):
-        return Entry(topic.tone, topic.title, sentences.describe_notice(alert), advice=topic.advice)
+        sentence, commands = sentences.describe_notice(alert), tuple(remedies(alert))
+        return Entry(topic.tone, topic.title, sentence, advice=topic.advice, remedies=commands)
     entry = Entry(
         topic.tone,
         item.title,
@@ -41,7 +42,7 @@ def entry_of(item: Item, evidence: Evidence, settings: Settings) -> Entry:
         opened_on=str(alert.opened_on),
     )
     if topic.section == "resolved":
-        return _ended(entry, alert, item.reason, evidence)
+        return _ended(entry, alert, item.reason, evidence, settings)
     if topic is Topic.NEAR_LIMIT and evidence.limit and evidence.limit["use"] > 1:
         sentence = "The fund came close to its limit before it went over."
         return replace(entry, tone="info", title="Earlier warning", sentence=sentence)
@@ -136,18 +137,36 @@ def _dates(track: Track) -> str:
     return f"{listed(newest_first, _MOST_DATES)}."
 
 
-def _ended(entry: Entry, alert: Alert, reason: Reason, evidence: Evidence) -> Entry:
+def _ended(
+    entry: Entry, alert: Alert, reason: Reason, evidence: Evidence, settings: Settings
+) -> Entry:
     if reason == Reason.WITHDRAWN:
         return replace(
-            entry,
-            sentence="After a corrected NAV or changed settings, this alert no longer stands. "
-            f"It said: {entry.sentence}",
+            entry, sentence=f"{_why_withdrawn(alert, settings)} It said: {entry.sentence}"
         )
     sentence = f"Ended on {alert.resolved_on}. "
     if evidence.limit:
         sentence += f"On {evidence.limit['as_of']} the {sentences.limit_clause(evidence.limit)}."
     elif alert.kind != "overshootings" and evidence.backtest and evidence.track:
         sentence += f"Now: {_count(evidence.backtest, evidence.track)}."
+    elif (alert.kind, alert.rule) == ("limit", "benchmark"):
+        benchmark = one_line(alert.facts["benchmark"], 60)
+        sentence = f"The benchmark {benchmark} has had a VaR since {alert.resolved_on}."
+    elif alert.facts.get("loaded") is False:
+        sentence = (
+            f"Other files have been loaded, but not {one_line(alert.facts['file'], 120)}. "
+            "If it held NAVs, check that they have come in another way."
+        )
+    elif alert.kind in sentences.KEPT_CURRENT:
+        sentence += f"Until then: {entry.sentence}"
     else:
         sentence += f"When it opened: {entry.sentence}"
     return replace(entry, sentence=sentence)
+
+
+def _why_withdrawn(alert: Alert, settings: Settings) -> str:
+    if alert.kind in ("limit", "overshootings") and not settings.fund(alert.fund or "").regime:
+        return "riskmon.toml no longer gives this fund a regime, so its limits are not checked."
+    if alert.model is not None and alert.model != settings.official:
+        return f"{one_line(alert.model, 60)} is no longer the official model."
+    return "After a corrected NAV or changed settings, this alert no longer stands."

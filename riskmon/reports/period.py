@@ -94,7 +94,10 @@ def _basel(track: Track, level: float) -> tuple[str, float] | None:
 def _acknowledgement(
     settings: Settings, day: date, alerts: Sequence[Alert], reviews: Sequence[Review]
 ) -> Review | None:
-    """The latest on an alert about this model and level that was open on that day."""
+    """The latest on an alert about this model and level that was open on that day.
+
+    One written before that day cannot explain it.
+    """
     covering = {
         alert.id
         for alert in alerts
@@ -104,4 +107,4 @@ def _acknowledgement(
         and alert.outlasts(day)
     }
     acks = [r for r in reviews if r.action == "ack" and r.alert_id in covering]
-    return acks[-1] if acks else None
+    return acks[-1] if acks and acks[-1].made_at.date() >= day else None

@@ -18,6 +18,7 @@ Facts = Mapping[str, Any]
 
 REGIMES = {"ucits": "UCITS", "sec-18f-4": "SEC Rule 18f-4"}
 TOO_MANY, BUNCHED, SPACED = "too often", "in bunches", "at too even intervals"
+KEPT_CURRENT = ("stale", "feed")  # alerts whose facts are their latest, not their first
 
 # A joint test that rejects at 1% has at least one part below this.
 _SUSPECT = 0.05
@@ -173,7 +174,8 @@ def dated(about: Alert | Notice) -> str:
     """For a list, where an alert's opening figures must not pass for today's."""
     if isinstance(about, Notice):
         return describe_notice(about)
-    return f"{describe(about)} (As opened on {about.opened_on}.)"
+    since = "Opened" if about.kind in KEPT_CURRENT else "As opened"
+    return f"{describe(about)} ({since} on {about.opened_on}.)"
 
 
 def describe_notice(notice: Notice) -> str:

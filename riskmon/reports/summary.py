@@ -60,7 +60,8 @@ def _verdict(items: Sequence[Item], others: Sequence[Alert]) -> tuple[str, str]:
         funds = funds_of(serious)
         who = one_line(funds[0], _NAME_LENGTH) if len(funds) == 1 else f"{len(funds):,} funds"
         waiting = all(item.reminder for item in items if item.topic.tone in (tone, "warning"))
-        return tone, f"{'Still unacknowledged' if waiting else 'Action needed'}: {who}"
+        verdict = "Still unacknowledged" if waiting else "Action needed"
+        return tone, f"{verdict}: {who}" if funds else verdict
     if tone == "warning":
         return tone, "Please review"
     if tone == "info":

@@ -32,6 +32,12 @@ class _Topic:
 class Topic(_Topic, Enum):
     """Worst first."""
 
+    HALT = (
+        "data",
+        "serious",
+        "Monitoring has stopped",
+        "Pass this on to whoever runs riskmon. No fund is checked until a run succeeds.",
+    )
     BOARD = (
         "limits",
         "serious",
@@ -60,7 +66,7 @@ class Topic(_Topic, Enum):
         "data",
         "serious",
         "NAV jump held",
-        "Ask the administrator what happened, then run the one command that fits.",
+        "Ask the administrator what happened. Load a corrected file, or run the command that fits.",
     )
     ERROR = ("data", "warning", "Error during the run", "Pass this on to whoever runs riskmon.")
     EXCEEDANCE = ("exceedances", "warning", "VaR exceeded")
@@ -75,6 +81,25 @@ class Topic(_Topic, Enum):
         "warning",
         "NAV feed failed",
         "Have operations mend it. Its NAVs are not monitored until then.",
+    )
+    REFUSED = (
+        "data",
+        "warning",
+        "File refused",
+        "If it holds NAVs, have operations mend it or the source's settings, and move it back "
+        "out of the folder `refused`.",
+    )
+    UNKNOWN_FUND = (
+        "data",
+        "warning",
+        "Unknown fund in the settings",
+        "Have the code corrected, or the NAVs loaded. Until then its limits apply to no fund.",
+    )
+    RESTATED = (
+        "data",
+        "warning",
+        "A day's NAVs were replaced",
+        "If the file bore the wrong date, load that day's own file again, and this one redated.",
     )
     STALE = (
         "data",
@@ -107,7 +132,18 @@ class Topic(_Topic, Enum):
         "Official model too cautious",
         "Not urgent: the VaR overstates the risk. Raise it at the next model review.",
     )
-    DATA = ("data", "warning", "Problem in the data")
+    DATA = (
+        "data",
+        "warning",
+        "Rows left out of a file",
+        "If they should count, ask for a corrected file and load it.",
+    )
+    NEW_FUNDS = (
+        "data",
+        "warning",
+        "New fund in a feed",
+        "Nothing, if that is intended. If not, take each one out like this:",
+    )
     RESOLVED = ("resolved", "good", "Resolved")
     WITHDRAWN = ("resolved", "good", "Alert withdrawn")
     CHALLENGER = ("challengers", "info", "Challenger models")
@@ -125,6 +161,7 @@ ENDINGS = {
     Topic.CAUTIOUS: "Official model no longer too cautious",
     Topic.OVERSHOOTINGS: "Overshootings back within the allowed number",
     Topic.FEED: "Feed problem over",
+    Topic.REFUSED: "The folder gives good files again",
     Topic.JUMP: "NAV jump settled",
     Topic.STALE: "NAV no longer overdue",
     Topic.NO_BENCHMARK: "Benchmark has a VaR again",
@@ -143,6 +180,10 @@ _BY_KIND = {
     "correction": Topic.CORRECTION,
     "data": Topic.DATA,
     "error": Topic.ERROR,
+    "halt": Topic.HALT,
+    "unknown_fund": Topic.UNKNOWN_FUND,
+    "new_funds": Topic.NEW_FUNDS,
+    "restated": Topic.RESTATED,
 }
 _BY_REASON = {Reason.RESOLVED: Topic.RESOLVED, Reason.WITHDRAWN: Topic.WITHDRAWN}
 _BY_LIMIT_RULE = {
@@ -158,6 +199,8 @@ def trouble(alert: Alert) -> Topic:
     """What is or was wrong."""
     if alert.severity == Severity.INFO:
         return Topic.CHALLENGER
+    if alert.kind == "feed" and alert.facts["file"]:
+        return Topic.REFUSED
     return _BY_LIMIT_RULE[alert.rule] if alert.kind == "limit" else _BY_KIND[alert.kind]
 
 
@@ -184,9 +227,13 @@ def note_command(fund: str, day: object) -> str:
     return printable(command_line("alerts note", [fund, str(day)], SIGNED))
 
 
-def remedies(alert: Alert) -> list[str]:
-    """The lines to type that settle the alert."""
-    if alert.kind == "stale" and alert.fund:
-        key = printable(alert.fund.replace("\\", "\\\\").replace('"', '\\"'))
+def payout_command(fund: str, day: object) -> str:
+    return printable(command_line("adjust", [fund, str(day)], "--distribution AMOUNT --note TEXT"))
+
+
+def remedies(about: Alert | Notice) -> list[str]:
+    """The lines to type that settle it."""
+    if about.kind == "stale" and about.fund:
+        key = printable(about.fund.replace("\\", "\\\\").replace('"', '\\"'))
         return [f'[funds."{key}"]\nclosed = true']
-    return [printable(command) for command in alert.facts.get("commands", ())]
+    return [printable(command) for command in about.facts.get("commands", ())]

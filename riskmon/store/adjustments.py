@@ -63,3 +63,38 @@ def undo(connection: Connection, asset_id: int, day: date, author: str, note: st
     if action is None:
         raise UsageError(f"There is no adjustment to undo on {day}; v_adjustment lists them all.")
     return action
+
+
+def drop_span(
+    connection: Connection, asset_id: int, first: date, last: date, author: str, note: str
+) -> int:
+    """Drop every NAV between the dates that is not dropped yet, and count them."""
+    sql = """
+        INSERT INTO adjustment (asset_id, date, nav, action, author, note)
+        SELECT asset_id, date, nav, 'drop', :author, :note
+        FROM nav JOIN nav_return USING (asset_id, date)
+        WHERE asset_id = :id AND date BETWEEN :first AND :last ORDER BY date RETURNING id
+    """
+    if added := rows(
+        connection, sql, id=asset_id, first=first, last=last, author=author, note=note
+    ):
+        return len(added)
+    raise UsageError(f"There is no NAV to drop from {first} to {last}; v_nav lists them all.")
+
+
+def undo_drops(
+    connection: Connection, asset_id: int, first: date, last: date, author: str, note: str
+) -> int:
+    """Take back every drop between the dates, and count their NAVs."""
+    sql = """
+        INSERT INTO adjustment (asset_id, date, nav, action, undoes, author, note)
+        SELECT asset_id, date, nav, 'undo', id, :author, :note FROM adjustment j
+        WHERE asset_id = :id AND date BETWEEN :first AND :last AND action = 'drop'
+          AND NOT EXISTS (SELECT FROM adjustment WHERE undoes = j.id)
+        ORDER BY id RETURNING date
+    """
+    if added := rows(
+        connection, sql, id=asset_id, first=first, last=last, author=author, note=note
+    ):
+        return len({row.date for row in added})
+    raise UsageError(f"There is no drop to undo from {first} to {last}; see v_adjustment.")

@@ -26,11 +26,15 @@ def register(connection: Connection, kind: Kind, codes: Sequence[str]) -> dict[s
     return known | {row.code: row.id for row in rows(connection, sql, kind=kind, new=new)}
 
 
+def all_codes(connection: Connection, kind: Kind) -> list[str]:
+    sql = "SELECT code FROM asset WHERE kind = :kind ORDER BY id"
+    return [row.code for row in rows(connection, sql, kind=kind)]
+
+
 def require(connection: Connection, kind: Kind, code: str) -> int:
     if found := ids_of(connection, kind, [code]):
         return found[code]
-    codes = [row.code for row in rows(connection, "SELECT * FROM asset WHERE kind = :k", k=kind)]
-    nearest = difflib.get_close_matches(code, codes, n=1)
+    nearest = difflib.get_close_matches(code, all_codes(connection, kind), n=1)
     loader = "ingest" if kind == "fund" else "prices"
     hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Load it with `riskmon {loader}`."
     raise UsageError(f"There is no {kind} {code!r}. {hint}")

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from riskmon.store import schema
 from riskmon.store.bulk import Record
-from riskmon.store.database import rows
+from riskmon.store.database import rows, scalar
 from riskmon.store.returns import RETURNS
 
 WINDOW = Record(value="double")
@@ -90,6 +90,10 @@ def read_states(
     """
     found = rows(connection, sql, as_of=as_of, ids=ids, never=date.min, unchanged=date.max)
     return [FundState(*row) for row in found if max(row.through, row.newest) > date.min]
+
+
+def any_processed(connection: Connection) -> bool:
+    return bool(scalar(connection, "SELECT EXISTS (SELECT FROM fund_state)"))
 
 
 def read_series(connection: Connection, ids: Sequence[int]) -> dict[int, list[Series]]:

@@ -24,6 +24,7 @@ class LateFeed:
     source: str
     since: date
     error: str | None
+    file: str | None  # None when the whole source failed
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,9 @@ def open_alerts(connection: Connection) -> dict[str, int]:
 
 def late_feeds(connection: Connection) -> list[LateFeed]:
     sql = """
-        SELECT rule AS source, opened_on AS since, facts ->> 'error' AS error FROM v_alert
-        WHERE kind = 'feed' AND resolved_on IS NULL ORDER BY 1, 2
+        SELECT rule AS source, opened_on AS since, facts ->> 'error' AS error,
+               facts ->> 'file' AS file
+        FROM v_alert WHERE kind = 'feed' AND resolved_on IS NULL ORDER BY 1, 2
     """
     return [LateFeed(**row._asdict()) for row in rows(connection, sql)]
 

@@ -62,6 +62,9 @@ def test_open_stay_repeat_acknowledge_resolve_reopen(site, timeline):
         (1, str(ROWS[OPENS][1]), str(ROWS[RESOLVES][1]), "risk desk"),
     ]
     assert "under review" in site.cli("alerts", "show", 1).out
+    assert "already resolved" in site.cli("alerts", "ack", 1, "--by", "me", "--note", "late").out
+    head, _, row = site.cli("alerts", "list").out.splitlines()
+    assert row[head.index("when it opened") :].startswith("3 exceedances of the 99% VaR in 30 days")
 
 
 def test_reminders_go_out_together(site, timeline):
@@ -108,6 +111,7 @@ def test_a_challenger_is_told_once_and_can_be_muted(site, timeline):
     site.configure(challenger.format("true"))
     assert timeline(OPENS + 1) == ["new"]
     assert timeline(OPENS + 11) == []
+    assert site.cli("alerts", "list").out.endswith(f"{ROWS[OPENS][1]}\n")
 
 
 def test_an_all_clear_comes_once_a_day_when_switched_on(site, timeline):
@@ -138,6 +142,8 @@ def test_the_trail_is_append_only(site, table):
         "silence --by me --reason x --until 2030-01-01",
         "silence --kind stael --by me --reason x --until 2030-01-01",
         "silence --fund A --by me --reason x --until 2019-01-01",
+        "silence --fund A --by NAME --reason x --until 2030-01-01",
+        "silence --fund A --by me --reason TEXT --until 2030-01-01",
         "note A 2020-01-02 --by me --note x",
         "lift 1 --by me --note x",
     ],

@@ -97,6 +97,8 @@ def test_payouts_and_splits_enter_the_return_and_outlive_a_file_without_them(sit
         (("A", "2020-01-04", "--accept"), "nearest is on 2020-01-03"),
         (("A", DAY, "--accept", "--drop"), "exactly one"),
         (("A", DAY, "--split", "nan"), "above 0"),
+        (("A", DAY, "--split", "3:0"), "such as 1.5 or 3:2"),
+        (("A", DAY, "--accept", "--through", DAY), "goes with --drop or --undo"),
         (("A", DAY, "--undo"), "no adjustment to undo"),
     ],
 )

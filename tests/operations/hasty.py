@@ -6,6 +6,7 @@ moved on to an hour after the next cron time, as if the machine had slept throug
 
 import functools
 import os
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from riskmon import scheduler
 from riskmon.cli import main
 from riskmon.daily import deliver
 from riskmon.daily.status import next_time
+from riskmon.errors import UsageError
 from riskmon.workspace import open_workspace
 
 HOME = Path(os.environ["RISKMON_HOME"])
@@ -23,12 +25,15 @@ HOME = Path(os.environ["RISKMON_HOME"])
 
 class JumpingClock(datetime):
     ahead = timedelta()
+    schedule = open_workspace(HOME).settings.schedule
 
     @classmethod
     def now(cls, tz=None):
         now = datetime.now(tz)
         if (HOME / "due").exists():
-            due = next_time(open_workspace(HOME).settings.schedule, now + cls.ahead)
+            with suppress(UsageError):  # like `serve`, it keeps the last valid settings
+                cls.schedule = open_workspace(HOME).settings.schedule
+            due = next_time(cls.schedule, now + cls.ahead)
             cls.ahead = due + timedelta(hours=1) - now
             (HOME / "due").unlink(missing_ok=True)
         return now + cls.ahead

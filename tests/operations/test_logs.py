@@ -40,8 +40,8 @@ def test_redact(monkeypatch, name, value, text, expected):
 
 def test_json_lines_hold_a_traceback_on_one_line_without_secrets(capsys, monkeypatch):
     monkeypatch.setenv("RISKMON_SMTP_PASSWORD", 'say "friend"')
-    logs.configure(json=False)
-    logs.configure(json=True)
+    logs.configure()
+    logs.configure(logs.LogFormat.JSON)
     try:
         raise ValueError('say "friend"')
     except ValueError:
@@ -62,7 +62,7 @@ def test_the_heartbeat_is_called_and_its_failure_is_a_warning(tmp_path, monkeypa
             self.send_response_only(codes.pop(0))
             self.end_headers()
 
-    logs.configure(json=False)
+    logs.configure()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Monitor) as server:
         monkeypatch.setenv(

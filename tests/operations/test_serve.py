@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -150,6 +151,26 @@ def test_a_failed_run_is_retried_and_a_partial_one_not_for_ever(site, serve):
     serving.wait_for("Leaving it to the next run")
     serving.stop()
     assert statuses(site) == ["partial", "partial"]
+
+
+def test_runs_that_keep_failing_are_mailed_once_with_the_last_good_settings(
+    site, serve, mail_server
+):
+    site.configure(QUICK + RARELY + mail_server.settings())
+    add_run(site)
+    serving = serve(site)
+    serving.wait_for("Next runs: ")
+    site.configure("not toml")
+    serving.wait_for("not valid TOML")
+    (site.home / "due").touch()
+    serving.wait_for("Trying again in 1.6 s")
+    serving.wait_for("Sent 1 message")
+    serving.stop()
+    (mail,) = mail_server.received
+    assert mail.message["Subject"].endswith(": Monitoring has stopped")
+    assert "riskmon.toml is not valid TOML" in text_of(mail.message)
+    assert len(site.messages()) == 1
+    assert all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d", line) for line in serving.log.splitlines())
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])

@@ -71,6 +71,16 @@ def test_a_note_comes_before_the_acknowledgement_that_covers_its_date(site):
     assert notes == [*["No note"] * 4, "Reported bob", "Rate shock ann", *["Reported bob"] * 3]
 
 
+def test_an_acknowledgement_explains_no_later_overshooting(site):
+    site.sql(
+        "INSERT INTO review (action, author, note, made_at, alert_id, fund) "
+        "SELECT 'ack', 'bob', 'Reported', %s, id, fund FROM v_alert WHERE kind = 'overshootings'",
+        f"{loss_dates(NINE)[5]} 12:00",
+    )
+    notes = [row[4].split(",")[0] for row in listed(period_report(site, "2020", "--fund", "A"))]
+    assert notes == [*["No note"] * 4, *["Reported bob"] * 2, *["No note"] * 3]
+
+
 def test_the_basel_figures_need_250_days(site):
     assert period_report(site, "2020Q4").row("A")[-2:] == ["n/a", "n/a"]
     page = period_report(site, "2021Q1")

@@ -105,7 +105,7 @@ from riskmon.store.database import connect
 from riskmon.workspace import open_workspace
 workspace = open_workspace(pathlib.Path({str(site.home)!r}))
 with connect(workspace) as connection:
-    publish.publish(connection, workspace, {DAYS[-1]!r}, ["BAD"], detailed=False)
+    publish.publish(connection, workspace, {DAYS[-1]!r}, ["BAD"], workspace.reports, detailed=False)
 print(*sorted({{"pandas", "arch", "scipy.stats", "matplotlib"}} & set(sys.modules)))
 """
     done = subprocess.run(
@@ -143,6 +143,16 @@ def test_a_series_that_has_stopped_keeps_its_last_verdict(site):
     site.cli("report", "--fund", "BAD")
     assert overview(site).row("BAD")[-3] == "✗ 9"
     assert overview(site).row("ALL-WELL")[-3] == "✓ 0"
+
+
+def test_a_past_date_can_be_kept_apart_from_the_current_pages(site, tmp_path):
+    site.cli("report", "--fund", "BAD")
+    past = ["report", "--fund", "BAD", "--as-of", DAYS[100]]
+    assert not site.cli(*past, "--output", tmp_path).err
+    for folder, day in (tmp_path, DAYS[100]), (site.home / "reports", DAYS[-1]):
+        for name in "index.html", "funds/BAD.html":
+            assert (folder / name).read_text().startswith(f"<!-- riskmon {day} -->")
+    assert "until the next run" in site.cli(*past).err
 
 
 def test_wrong_usage_is_explained(site):
@@ -190,7 +200,7 @@ def test_hostile_codes_and_notes_stay_text_and_inside_the_folder(new_site):
     for code in HOSTILE:
         site.cli("alerts", "note", code, day, "--by", "<i>", "--note", code)
     with connect(site.workspace) as connection:
-        publish(connection, site.workspace, DAYS[-1], None, detailed=False)
+        publish(connection, site.workspace, DAYS[-1], None, site.workspace.reports, detailed=False)
     site.cli("report", "--period", "2020")
 
     written = list(site.home.parent.glob(f"{site.home.name}/**/*.html"))
