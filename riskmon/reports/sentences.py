@@ -146,6 +146,7 @@ def _feed(alert: Alert) -> str:
     facts = alert.facts
     source, error = one_line(facts["source"], 80), one_line(facts["error"]).rstrip(".")
     if facts.get("file"):
+        error = error.removeprefix(one_line(facts["file"])).lstrip(":, ")
         return f"The file {one_line(facts['file'], 120)} from {source} was refused: {error}."
     return f"The source {source} failed: {error}."
 

@@ -118,6 +118,7 @@ def test_an_ordinary_correction_that_changes_nothing_announced_is_not(site, rows
 @pytest.mark.parametrize(("name", "missing"), [("today.csv", False), ("other.csv", True)])
 def test_a_refused_file_is_not_called_mended_because_another_loads(site, name, missing):
     told = told_after(site, [("RKF4", "03/04/2020", 100)], expect=1)
+    assert "The file inbox/today.csv from folder inbox was refused: line 2: the date" in told
     assert "date_format under [[sources]]" in told
     assert "move it back out of the folder `refused`" in told
     assert f"Refused files {NEXT}: inbox/today.csv" in site.cli("status").out
