@@ -93,7 +93,14 @@ def _steps(run: RunContext, workers: Workers) -> tuple[list[Path], Path | None]:
     try:
         detailed = len(funds) <= run.settings.report.detailed_pages
         report = publish(
-            connection, run.workspace, run.as_of, funds, run.workspace.reports, detailed=detailed
+            connection,
+            run.workspace,
+            run.as_of,
+            funds,
+            run.workspace.reports,
+            detailed=detailed,
+            # A Dask client leaves threads behind, beside which a fork is not safe.
+            workers=1 if workers.dask else workers.count,
         )
     except (RiskmonError, OSError) as error:
         run.problem(f"The report is incomplete: {error}")

@@ -1,9 +1,12 @@
+import os
 import subprocess
 import sys
 
 import pytest
 
+from riskmon.daily.press import Press
 from riskmon.daily.publish import publish
+from riskmon.errors import RiskmonError
 from riskmon.reports.files import page_name
 from riskmon.store.database import connect
 from tests.harness import navs_from, noise, write_csv
@@ -115,6 +118,44 @@ print(*sorted({{"pandas", "arch", "scipy.stats", "matplotlib"}} & set(sys.module
     text = fund_page(site, "BAD").text
     assert "riskmon report --fund BAD" in text
     assert "Kupiec, exact" not in text
+
+
+@pytest.fixture
+def crowd(new_site):
+    """More funds than one task prints."""
+    site = new_site(SETTINGS)
+    site.ingest([row for n in range(20) for row in history(f"F{n}", NINE[: n % 10])])
+    site.run()
+    return site
+
+
+def printed(site, folder, workers):
+    with connect(site.workspace) as connection:
+        publish(connection, site.workspace, DAYS[-1], None, site.home / folder, workers=workers)
+    return {path.name: path.read_text() for path in (site.home / folder).glob("**/*.html")}
+
+
+def test_workers_print_the_same_pages_as_one_process(crowd):
+    (crowd.home / "templates").mkdir()
+    (crowd.home / "templates/details.html").write_text('Ours {% include "builtin/details.html" %}')
+    alone = printed(crowd, "alone", 1)
+    assert (len(alone), sum("Ours" in page for page in alone.values())) == (21, 20)
+    assert printed(crowd, "together", 3) == alone
+
+
+def test_a_page_that_fails_in_a_worker_is_named(crowd):
+    (crowd.home / "out/funds/F17.html").mkdir(parents=True)
+    with pytest.raises(RiskmonError, match=r"page for 'F17': .*F17\.html cannot be written"):
+        printed(crowd, "out", 2)
+    assert sum(path.is_file() for path in crowd.home.glob("out/**/*.html")) == 20
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits the fault")
+def test_a_dead_worker_leaves_the_overview_and_a_clear_error(crowd, monkeypatch):
+    monkeypatch.setattr(Press, "_context", lambda *_: os._exit(1))
+    with pytest.raises(RiskmonError, match="A worker process died"):
+        printed(crowd, "out", 2)
+    assert Page.at(crowd.home / "out/index.html").row("F9")
 
 
 def test_one_page_that_fails_does_not_stop_the_others(site):
