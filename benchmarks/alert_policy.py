@@ -18,7 +18,8 @@ DEFAULT_POLICY = BacktestSettings()
 
 def alert_days(hits: Bools, level: float, policy: BacktestSettings) -> list[int]:
     """The days on which the policy opens a `backtest` alert."""
-    rolling, _ = running_counts(hits, policy.window, hits[:0], np.zeros(5, np.int64))
+    recent, total = np.zeros((1, policy.window), bool), np.zeros((1, 5), np.int64)
+    rolling, _ = running_counts(hits, np.array([len(hits)]), recent, total)
     opens, clears = backtest_signals(coverage(rolling, level), policy)["backtest"]
 
     def describe(day: int) -> Episode:

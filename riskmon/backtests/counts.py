@@ -32,53 +32,60 @@ def quiet_pairs(counts: Ints) -> Ints:
     return pairs - counts[..., N01] - counts[..., N10] - counts[..., N11]
 
 
-def running_counts(hits: Bools, window: int, recent: Bools, total: Ints) -> tuple[Ints, Ints]:
+def running_counts(hits: Bools, ends: Ints, recent: Bools, total: Ints) -> tuple[Ints, Ints]:
     """The rolling and the all-history counts, each (k, 5), after each of k new hits.
 
-    `recent` holds the last `window` earlier hits (all of them if there are fewer) and `total`
-    (5,) the counts of all earlier hits. No argument is changed.
+    The hits of series i end at `ends[i]`. Row i of `recent` (series, window) ends with that
+    series' earlier hits, and row i of `total` (series, 5) counts all of them. Both are brought
+    up to date in place.
     """
-    return _compiled_slide()(hits, window, recent, total)
+    return _compiled_slide()(hits, ends, recent, total)
 
 
 @cache
-def _compiled_slide() -> Callable[[Bools, int, Bools, Ints], tuple[Ints, Ints]]:
+def _compiled_slide() -> Callable[[Bools, Ints, Bools, Ints], tuple[Ints, Ints]]:
     from numba import njit, types
 
     # Every array converts to a read-only one of any layout, so one compilation serves all callers.
     flags = types.Array(types.boolean, 1, "A", readonly=True)
-    totals = types.Array(types.int64, 1, "A", readonly=True)
-    return njit((flags, types.int64, flags, totals), cache=True, nogil=True)(_slide)
+    ends = types.Array(types.int64, 1, "A", readonly=True)
+    recent, total = types.Array(types.boolean, 2, "A"), types.Array(types.int64, 2, "A")
+    return njit((flags, ends, recent, total), cache=True, nogil=True)(_slide)
 
 
-def _slide(hits: Bools, window: int, recent: Bools, total: Ints) -> tuple[Ints, Ints]:
-    known, new = len(recent), len(hits)
-    series = np.empty(known + new, np.int64)
-    for day in range(known + new):
-        series[day] = recent[day] if day < known else hits[day - known]
-    rolling = np.empty((new, 5), np.int64)
-    history = np.empty((new, 5), np.int64)
-    inside = np.zeros(5, np.int64)
-    ever = total.copy()
-    for day in range(known + new):
-        # The pair (i, j) is counted in column 1 + 2 i + j; (0, 0) has no column.
-        pair = 2 * series[day - 1] + series[day] if day else 0
-        inside[N] += 1
-        inside[X] += series[day]
-        if pair:
-            inside[1 + pair] += 1
-        if day >= window:
-            leaving = 2 * series[day - window] + series[day - window + 1]
-            inside[N] -= 1
-            inside[X] -= series[day - window]
-            if leaving:
-                inside[1 + leaving] -= 1
-        if day >= known:
-            ever[N] += 1
-            ever[X] += series[day]
+def _slide(hits: Bools, ends: Ints, recent: Bools, total: Ints) -> tuple[Ints, Ints]:
+    window = recent.shape[1]
+    rolling = np.empty((len(hits), 5), np.int64)
+    history = np.empty((len(hits), 5), np.int64)
+    for row in range(len(ends)):
+        first, ever = ends[row - 1] if row else 0, total[row]
+        known, new = min(ever[N], window), ends[row] - first
+        series = np.empty(known + new, np.int64)
+        for day in range(known + new):
+            old = day < known
+            series[day] = recent[row, window - known + day] if old else hits[first + day - known]
+        inside = np.zeros(5, np.int64)
+        for day in range(known + new):
+            # The pair (i, j) is counted in column 1 + 2 i + j; (0, 0) has no column.
+            pair = 2 * series[day - 1] + series[day] if day else 0
+            inside[N] += 1
+            inside[X] += series[day]
             if pair:
-                ever[1 + pair] += 1
-            for column in range(5):
-                rolling[day - known, column] = inside[column]
-                history[day - known, column] = ever[column]
+                inside[1 + pair] += 1
+            if day >= window:
+                leaving = 2 * series[day - window] + series[day - window + 1]
+                inside[N] -= 1
+                inside[X] -= series[day - window]
+                if leaving:
+                    inside[1 + leaving] -= 1
+            if day >= known:
+                ever[N] += 1
+                ever[X] += series[day]
+                if pair:
+                    ever[1 + pair] += 1
+                for column in range(5):
+                    rolling[first + day - known, column] = inside[column]
+                    history[first + day - known, column] = ever[column]
+        for back in range(1, min(known + new, window) + 1):
+            recent[row, window - back] = series[known + new - back]
     return rolling, history

@@ -40,10 +40,10 @@ class _Tally:
     total: Ints  # (series, 5)
     recent: Bools  # (series, window), the newest hit last
 
-    def note(self, row: int, hits: Bools, total: Ints, as_of: np.datetime64) -> None:
-        window = self.recent.shape[1]
-        self.recent[row] = np.concatenate((self.recent[row], hits[-window:]))[-window:]
-        self.total[row], self.as_of[row] = total, as_of
+    def begin(self, row: int, hits: Bools, as_of: np.datetime64) -> None:
+        kept = hits[-self.recent.shape[1] :]
+        self.recent[row, -len(kept) :] = kept
+        self.total[row], self.as_of[row] = count(hits), as_of
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ def work_out(job: Job) -> Outcome:
 def warm_up() -> None:
     """Load every compiled kernel that a task needs."""
     forecast.warm_up()
-    running_counts(np.zeros(1, bool), 1, np.zeros(0, bool), np.zeros(5, np.int64))
+    recent, total = np.zeros((1, 1), bool), np.zeros((1, 5), np.int64)
+    running_counts(np.zeros(1, bool), np.ones(1, np.int64), recent, total)
 
 
 def _cells(job: Job, sheet: Sheet, ids: Ints, row: Ints, day: Ints) -> dict[str, ArrayLike]:
@@ -123,8 +124,7 @@ def _starting_tally(job: Job, sheet: Sheet) -> _Tally:
             hits = hits[hits["as_of"] < np.datetime64(step.redo_from)]
             for series in step.series:
                 if len(own := hits[hits["series_id"] == series.id]):
-                    row = sheet.row_of[series.id]
-                    tally.note(row, own["hit"], count(own["hit"]), own["as_of"][-1])
+                    tally.begin(sheet.row_of[series.id], own["hit"], own["as_of"][-1])
         elif len(saved := CHECKPOINTS.decode(job.history.checkpoints)):
             bits = np.frombuffer(job.history.recent or b"", np.uint8).reshape(len(saved), -1)
             rows = sheet.rows_of(step, saved["series_id"])
@@ -138,17 +138,11 @@ def _starting_tally(job: Job, sheet: Sheet) -> _Tally:
 
 def _count_hits(sheet: Sheet, is_judged: Bools, tally: _Tally) -> _Judged:
     row, day = np.nonzero(is_judged)
-    hits, as_of = exceeded(sheet.returns[day + 1], sheet.var[row, day]), sheet.dates[day]
-    rolling, total = np.empty((2, len(row), 5), np.int64)
-    judged = _Judged(row, day, np.cumsum(is_judged.sum(axis=1)).tolist(), rolling, total)
-    window = tally.recent.shape[1]
-    for index, known in enumerate(np.minimum(tally.total[:, N], window).tolist()):
-        own = judged.of(index)
-        if own.start < own.stop:
-            recent = tally.recent[index, window - known :]
-            rolling[own], total[own] = running_counts(hits[own], window, recent, tally.total[index])
-            tally.note(index, hits[own], total[own.stop - 1], as_of[own.stop - 1])
-    return judged
+    hits, sizes = exceeded(sheet.returns[day + 1], sheet.var[row, day]), is_judged.sum(axis=1)
+    ends = np.cumsum(sizes)
+    rolling, total = running_counts(hits, ends, tally.recent, tally.total)
+    tally.as_of[sizes > 0] = sheet.dates[day[ends[sizes > 0] - 1]]
+    return _Judged(row, day, ends.tolist(), rolling, total)
 
 
 def _checkpoints(job: Job, ids: Ints, tally: _Tally) -> bytes:

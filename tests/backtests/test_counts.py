@@ -28,19 +28,28 @@ def test_counts_equal_counting_by_hand(hits):
     assert quiet_pairs(count(hits)) == sum(not (a or b) for a, b in pairwise(hits))
 
 
-@given(series, series, st.integers(1, 40))
-def test_running_counts_equal_counting_from_scratch(old, new, window):
-    rolling, history = running_counts(new, window, old[-window:], count(old))
-    hits = np.concatenate([old, new])
-    so_far = [hits[: len(old) + day + 1] for day in range(len(new))]
+def last(hits, window):
+    return [False] * (window - len(hits)) + hits[-window:].tolist()
+
+
+@given(st.lists(st.tuples(series, series), min_size=1, max_size=4), st.integers(1, 40))
+def test_running_counts_equal_counting_from_scratch(parts, window):
+    recent = np.array([last(old, window) for old, _ in parts])
+    total = np.array([by_hand(old) for old, _ in parts])
+    fresh = [new for _, new in parts]
+    ends = np.cumsum([len(new) for new in fresh])
+    rolling, history = running_counts(np.concatenate(fresh), ends, recent, total)
+
+    so_far = [np.append(old, new[: day + 1]) for old, new in parts for day in range(len(new))]
     assert history.tolist() == [by_hand(days) for days in so_far]
     assert rolling.tolist() == [by_hand(days[-window:]) for days in so_far]
+    assert recent.tolist() == [last(np.concatenate(part), window) for part in parts]
+    assert total.tolist() == [by_hand(np.concatenate(part)) for part in parts]
 
 
-def test_running_counts_take_read_only_and_strided_arrays_and_change_none():
+def test_running_counts_take_read_only_and_strided_hits():
     hits = np.frombuffer(bytes([1, 0, 1, 0, 0, 0]), dtype=bool)
-    total = count(hits)
-    rolling, history = running_counts(hits[::2], 2, hits[-2:], total)
+    recent, total = np.array([hits[-2:]]), np.array([by_hand(hits)])
+    rolling, history = running_counts(hits[::2], np.array([3]), recent, total)
     assert rolling[-1].tolist() == [2, 1, 0, 1, 0]
     assert history[-1].tolist() == [9, 4, 2, 3, 1]
-    assert total.tolist() == by_hand(hits)
