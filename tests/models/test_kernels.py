@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from arch.data import nasdaq, sp500, wti
+from numba import njit
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
@@ -11,6 +12,8 @@ from riskmon.models.arch_engine import arch_model_of, arch_order
 from riskmon.models.families import EGARCH, GARCH, GJR
 from riskmon.models.fitting import OK, Method, fit_windows
 from riskmon.models.kernels import egarch, gjr
+from riskmon.models.kernels.exponential import REACH, STEPS, exp_factors
+from riskmon.models.kernels.sums import new_work
 from riskmon.models.windows import Samples
 from tests.models.series import clustered, fund_returns
 
@@ -24,7 +27,8 @@ CASES = [
 
 
 def evaluate(module, theta, exact=True, x=X):
-    work, gradient, hessian = np.empty((3, len(x) + 1)), np.empty(5), np.empty((5, 5))
+    work, gradient, hessian = new_work(len(x)), np.empty(5), np.empty((5, 5))
+    work[:] = np.nan  # what an earlier window left must not matter
     cost = module.cost(x, np.array(theta), START, work)
     module.derivatives(x, np.array(theta), START, work, exact, gradient, hessian)
     return cost, gradient, hessian
@@ -39,18 +43,27 @@ def test_the_cost_is_archs_likelihood(module, family, theta):
     model = arch_model_of(X, family, "constant", "normal")
     expected = model.fix(np.array(theta)[[0, *arch_order(family)]]).loglikelihood
     start = np.average((X - X.mean())[:75] ** 2, weights=0.94 ** np.arange(75))
-    cost = module.cost(X, np.array(theta), start, np.empty((3, len(X) + 1)))
+    cost = module.cost(X, np.array(theta), start, new_work(len(X)))
     assert -cost - len(X) * np.log(2 * np.pi) / 2 == pytest.approx(expected, abs=1e-9)
 
 
+def test_the_tabled_exponential_is_numpys():
+    exp = njit(lambda steps: np.array([a * b for a, b in [exp_factors(z) for z in steps]]))
+    halves = np.arange(-2 * REACH, 2 * REACH + 1) / 2  # where the polynomial is at its worst
+    steps = np.append(halves, np.random.default_rng(0).uniform(-REACH, REACH, 10_000))
+    assert_allclose(exp(steps), np.exp(steps / STEPS), rtol=6e-16)
+
+
+@pytest.mark.parametrize("days", [3, 16, 17, 23, 333])  # the sums take eight at a time
 @pytest.mark.parametrize(("module", "family", "theta"), CASES)
-def test_derivatives_equal_finite_differences(module, family, theta):
-    _, gradient, hessian = evaluate(module, theta)
+def test_derivatives_equal_finite_differences(module, family, theta, days):
+    x = X[:days]
+    _, gradient, hessian = evaluate(module, theta, x=x)
     for i, step in enumerate(np.eye(5) * 1e-6):
-        above, below = evaluate(module, theta + step), evaluate(module, theta - step)
+        above, below = evaluate(module, theta + step, x=x), evaluate(module, theta - step, x=x)
         assert gradient[i] == pytest.approx((above[0] - below[0]) / 2e-6, rel=1e-6, abs=1e-6)
         assert_allclose(hessian[i], (above[1] - below[1]) / 2e-6, rtol=1e-5, atol=1e-4)
-    assert_allclose(evaluate(module, theta, exact=False)[1], gradient)
+    assert_allclose(evaluate(module, theta, False, x)[1], gradient)
 
 
 @pytest.mark.parametrize(("module", "family", "theta"), CASES)
@@ -82,7 +95,7 @@ def test_scipy_cannot_improve_on_a_maximum_at_the_bounds(name, family):
     assert (family.walls @ theta - family.limits).min() == pytest.approx(0, abs=1e-10)
 
     def cost(values):
-        return gjr.cost(x, values, fits.start[0], np.empty((3, len(x) + 1)))
+        return gjr.cost(x, values, fits.start[0], new_work(len(x)))
 
     polished = minimize(
         cost,

@@ -13,6 +13,7 @@ from riskmon.arrays import Bools, Floats
 from riskmon.models.kernels import egarch, gjr
 from riskmon.models.kernels.compiler import inlined
 from riskmon.models.kernels.quadratic import SYSTEM_SHAPE, constrained_step
+from riskmon.models.kernels.sums import STATE, new_work
 from riskmon.models.kernels.vectors import MU, SIZE
 
 _MAX_STEPS = 100
@@ -51,7 +52,7 @@ class Scratch(NamedTuple):
 @inlined
 def new_scratch(days: int, walls: int) -> Scratch:
     return Scratch(
-        np.empty((3, days + 1)),
+        new_work(days),
         np.empty(SIZE),
         np.empty(SIZE),
         np.empty(SIZE),
@@ -75,7 +76,7 @@ def descend(
     with an infinite cost.
     """
     value = _cost(problem, theta, scratch)
-    last = scratch.work[0, len(problem.x)]
+    last = scratch.work[STATE, len(problem.x)]
     for wall in range(len(scratch.held)):
         scratch.held[wall] = False
     damping, gain, pace = _FIRST_DAMPING, math.inf, 1.0
@@ -99,7 +100,7 @@ def descend(
         else:
             return value, last, False
         if gain > -1e-9:
-            value, last = value - gain, scratch.work[0, len(problem.x)]
+            value, last = value - gain, scratch.work[STATE, len(problem.x)]
             _accept(scratch, theta)
         if settled and not (leaves_wall and gain > -1e-9):
             # |u| gives EGARCH a kink wherever mu equals a return. Stuck on one, hold mu there.

@@ -6,31 +6,37 @@ The arguments and the cost are those of the `gjr` kernels.
 import math
 
 from riskmon.arrays import Floats
+from riskmon.models.kernels import sums
 from riskmon.models.kernels.compiler import kernel
-from riskmon.models.kernels.quad import add_scaled, quad
-from riskmon.models.kernels.sums import add_day, no_days, store
+from riskmon.models.kernels.exponential import STEPS, exp_factors
+from riskmon.models.kernels.lanes import LANES, load, signs, spread
+from riskmon.models.kernels.sums import ERROR, INVERSE, LATER, MEMORY, STATE, add_scaled
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)
 _LOG_LIMIT = math.log(1e8)
+_TO_STEPS = -STEPS / 2
 
 
 @kernel
 def cost(x: Floats, theta: Floats, start: float, work: Floats) -> float:
     """The cost, infinite if a variance leaves 1e-8 to 1e8 (the path is then cut short).
 
-    Leaves the n + 1 values of ln h in `work[0]` and 1 / sigma in `work[1]`.
+    Leaves the n + 1 values of ln h in `work[STATE]` and 1 / sigma in `work[INVERSE]`.
     """
     mu, omega, alpha, beta, gamma = theta[0], theta[1], theta[2], theta[3], theta[4]
-    log_h = omega + beta * math.log(start)
-    level, total = omega - alpha * _MEAN_SIZE, 0.0
+    # The recursion runs on ln(1 / sigma) in steps. The factor is a power of two, so it is exact.
+    z = _TO_STEPS * (omega + beta * math.log(start))
+    level, total = _TO_STEPS * (omega - alpha * _MEAN_SIZE), 0.0
     for t in range(len(x)):
+        log_h = z / _TO_STEPS
         if not abs(log_h) < _LOG_LIMIT:
             return math.inf
-        e, inverse = x[t] - mu, math.exp(-0.5 * log_h)
-        work[0, t], work[1, t] = log_h, inverse
+        coarse, fine = exp_factors(z)
+        e, inverse = x[t] - mu, coarse * fine
+        work[STATE, t], work[INVERSE, t] = log_h, inverse
         total += log_h + (e * inverse) * (e * inverse)
-        log_h = (level + beta * log_h) + (alpha * abs(e) + gamma * e) * inverse
-    work[0, len(x)] = log_h
+        z = (level + beta * z) + _TO_STEPS * (alpha * abs(e) + gamma * e) * coarse * fine
+    work[STATE, len(x)] = z / _TO_STEPS
     return total / 2
 
 
@@ -46,28 +52,26 @@ def derivatives(
 ) -> None:
     """The gradient and the Hessian, `exact` or expected, given the `work` that `cost` left."""
     mu, alpha, beta, gamma = theta[0], theta[2], theta[3], theta[4]
-    if exact:
-        later = 0.0
-        for t in range(len(x) - 1, -1, -1):
-            u = (x[t] - mu) * work[1, t]
-            work[2, t] = later
-            later = (1 - u * u) / 2 + (beta - (alpha * abs(u) + gamma * u) / 2) * later
-    sums, direct = no_days(), quad(0.0, 0.0, 0.0, 0.0)
-    d_mu, d = 0.0, quad(1.0, 0.0, math.log(start), 0.0)
+    sums.seed(work, 0, (0.0, 1.0, 0.0, math.log(start), 0.0))
     for t in range(len(x)):
-        inverse = work[1, t]
+        inverse = work[INVERSE, t]
         u = (x[t] - mu) * inverse
-        sign = math.copysign(1.0, u)
-        response = alpha * sign + gamma
-        weight, with_mu, later = 0.25, 0.0, 0.0
+        response = gamma + (-alpha if u < 0 else alpha)
+        work[ERROR, t], work[MEMORY, t] = u, beta - response * u / 2
+        work[LATER, t] = (1 - u * u) / 2 if exact else 0.0
+        sums.seed(work, t + 1, (-response * inverse, 1.0, abs(u) - _MEAN_SIZE, work[STATE, t], u))
+    sums.propagate(work, len(x))
+    zero = spread(0.0)
+    summed, pull, direct = sums.no_days(), zero, sums.nothing()
+    for t in range(0, len(x), LANES):
+        inverse, u, later = load(work[INVERSE], t), load(work[ERROR], t), load(work[LATER], t)
+        d, sign, weight, with_mu = sums.load_d(work, t), signs(u), spread(0.25), zero
         if exact:
-            later = work[2, t]
-            pull = u + later * response / 2
-            weight, with_mu = u * pull / 4, pull * inverse
-        v = add_scaled(quad(0.0, -later * abs(u) / 2, later, -later * u / 2), weight, d)
-        sums = add_day(sums, (1 - u * u) / 2, d_mu, d, with_mu + weight * d_mu, v)
-        direct = add_scaled(direct, inverse, quad(-u, inverse, -later * sign, -later))
-        memory = beta - response * u / 2
-        d_mu = memory * d_mu - response * inverse
-        d = add_scaled(quad(1.0, abs(u) - _MEAN_SIZE, work[0, t], u), memory, d)
-    store(sums, direct, gradient, hessian)
+            drag = u + 0.5 * later * (alpha * sign + gamma)
+            weight, with_mu = 0.25 * u * drag, drag * inverse
+        with_gamma = -0.5 * later * u
+        v = add_scaled((with_mu, zero, with_gamma * sign, later, with_gamma), weight, d)
+        summed = sums.add_days(summed, 0.5 - 0.5 * u * u, d, v)
+        pull, against = pull - inverse * u, zero - later
+        direct = add_scaled(direct, inverse, (inverse, zero, against * sign, zero, against))
+    sums.store(summed, pull, direct, gradient, hessian)

@@ -8,22 +8,23 @@ log-likelihood, without its constant.
 import math
 
 from riskmon.arrays import Floats
+from riskmon.models.kernels import sums
 from riskmon.models.kernels.compiler import kernel
-from riskmon.models.kernels.quad import add_scaled, quad
-from riskmon.models.kernels.sums import add_day, no_days, store
+from riskmon.models.kernels.lanes import LANES, load, signs, spread
+from riskmon.models.kernels.sums import ERROR, INVERSE, LATER, MEMORY, STATE, add_scaled
 
 _DAYS_A_LOGARITHM = 32  # the product of this many variances, each 1e-8 or more, cannot underflow
 
 
 @kernel
 def cost(x: Floats, theta: Floats, start: float, work: Floats) -> float:
-    """The cost. Leaves the n + 1 variances in `work[0]` and their inverses in `work[1]`."""
+    """Leaves the n + 1 variances in `work[STATE]`, and their inverses in `work[INVERSE]`."""
     mu, omega, alpha, beta, gamma = theta[0], theta[1], theta[2], theta[3], theta[4]
     h = omega + (alpha + gamma / 2 + beta) * start
     total, product = 0.0, 1.0
     for t in range(len(x)):
         e, inverse = x[t] - mu, 1 / h
-        work[0, t], work[1, t] = h, inverse
+        work[STATE, t], work[INVERSE, t] = h, inverse
         total += e * e * inverse
         product *= h
         if t % _DAYS_A_LOGARITHM == _DAYS_A_LOGARITHM - 1:
@@ -31,7 +32,7 @@ def cost(x: Floats, theta: Floats, start: float, work: Floats) -> float:
             product = 1.0
         fall = (e - abs(e)) / 2
         h = (omega + alpha * (e * e) + gamma * (fall * fall)) + beta * h
-    work[0, len(x)] = h
+    work[STATE, len(x)] = h
     return (total + math.log(product)) / 2
 
 
@@ -47,27 +48,26 @@ def derivatives(
 ) -> None:
     """The gradient and the Hessian, `exact` or expected, given the `work` that `cost` left."""
     mu, alpha, beta, gamma = theta[0], theta[2], theta[3], theta[4]
-    if exact:
-        # What tomorrow's variance adds to the cost of all later days. With it, the second
-        # derivatives of h need no recursions of their own.
-        later = 0.0
-        for t in range(len(x) - 1, -1, -1):
-            e, inverse = x[t] - mu, work[1, t]
-            work[2, t] = later
-            later = (1 - e * e * inverse) * inverse / 2 + beta * later
-    sums, direct = no_days(), quad(0.0, 0.0, 0.0, 0.0)
-    d_mu, d = 0.0, quad(1.0, start, start, start / 2)
+    sums.seed(work, 0, (0.0, 1.0, start, start, start / 2))
     for t in range(len(x)):
-        e, inverse = x[t] - mu, work[1, t]
-        falling = 0.5 - math.copysign(0.5, e)
-        fall, response, surprise = falling * e, alpha + gamma * falling, e * e * inverse
-        weight, with_mu, later = inverse * inverse / 4, 0.0, 0.0
+        e, inverse = x[t] - mu, work[INVERSE, t]
+        fall = min(e, 0.0)
+        work[ERROR, t], work[MEMORY, t] = e, beta
+        work[LATER, t] = (1 - e * e * inverse) * inverse / 2 if exact else 0.0
+        by_mu = -2 * (alpha * e + gamma * fall)
+        sums.seed(work, t + 1, (by_mu, 1.0, e * e, work[STATE, t], fall * fall))
+    sums.propagate(work, len(x))
+    zero = spread(0.0)
+    summed, pull, direct = sums.no_days(), zero, sums.nothing()
+    for t in range(0, len(x), LANES):
+        inverse, e, later = load(work[INVERSE], t), load(work[ERROR], t), load(work[LATER], t)
+        d, falling, surprise = sums.load_d(work, t), 0.5 - 0.5 * signs(e), e * e * inverse
+        weight, with_mu = 0.25 * inverse * inverse, zero
         if exact:
-            weight, with_mu, later = weight * (2 * surprise - 1), e * inverse * inverse, work[2, t]
-        v = add_scaled(quad(0.0, 0.0, later, 0.0), weight, d)
-        sums = add_day(sums, (1 - surprise) * inverse / 2, d_mu, d, with_mu + weight * d_mu, v)
-        direct = add_scaled(direct, inverse, quad(-e, 1.0, 0.0, 0.0))
-        direct = add_scaled(direct, -2 * later, quad(0.0, -response, e, fall))
-        d_mu = beta * d_mu - 2 * response * e
-        d = add_scaled(quad(1.0, e * e, work[0, t], fall * fall), beta, d)
-    store(sums, direct, gradient, hessian)
+            weight, with_mu = weight * (2.0 * surprise - 1.0), e * inverse * inverse
+        v = add_scaled((with_mu, zero, zero, later, zero), weight, d)
+        summed = sums.add_days(summed, 0.5 * (1.0 - surprise) * inverse, d, v)
+        pull = pull - inverse * e
+        through_h = (-alpha - gamma * falling, zero, e, zero, falling * e)
+        direct = add_scaled((direct[0] + inverse, *direct[1:]), -2.0 * later, through_h)
+    sums.store(summed, pull, direct, gradient, hessian)

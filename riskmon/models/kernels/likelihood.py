@@ -11,6 +11,7 @@ from riskmon.arrays import Bools, Floats, Ints
 from riskmon.models.kernels import egarch, gjr
 from riskmon.models.kernels.compiler import kernel
 from riskmon.models.kernels.descent import Problem, descend, new_scratch
+from riskmon.models.kernels.sums import INVERSE, STATE, new_work
 from riskmon.models.kernels.vectors import MU, SIZE
 
 MIN_SIGMA, MAX_SIGMA = 0.02, 20.0  # tomorrow's sigma, as a multiple of the window's deviation
@@ -32,7 +33,7 @@ def filter_rows(
     """
     rows, width = x.shape
     residuals, next_sigmas = np.zeros((rows, width)), np.zeros(rows)
-    work = np.empty((2, width + 1))
+    work = new_work(width)
     for row in range(rows):
         n, theta = counts[row], thetas[row]
         if not logarithmic:
@@ -40,9 +41,9 @@ def filter_rows(
         elif egarch.cost(x[row, :n], theta, starts[row], work) == math.inf:
             continue
         for t in range(n):
-            sigma = 1 / work[1, t] if logarithmic else math.sqrt(max(work[0, t], 0.0))
+            sigma = 1 / work[INVERSE, t] if logarithmic else math.sqrt(max(work[STATE, t], 0.0))
             residuals[row, t] = (x[row, t] - theta[MU]) / min(max(sigma, least), most)
-        variance = math.exp(work[0, n]) if logarithmic else max(work[0, n], 0.0)
+        variance = math.exp(work[STATE, n]) if logarithmic else max(work[STATE, n], 0.0)
         next_sigmas[row] = min(max(math.sqrt(variance), least), most)
     return residuals, next_sigmas
 
