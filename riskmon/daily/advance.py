@@ -22,9 +22,11 @@ from riskmon.store.funds import FundState
 log = logging.getLogger(__name__)
 
 # Work is measured in calendar days to compute. A fund with a history to fill is read, queued and
-# committed alone; funds with a day or two travel together, since a commit costs more than they do.
+# committed alone; funds with a day or two travel together, since a trip to a worker and a
+# commit cost more than they do.
 _BATCH_DAYS = 120
 _BATCH_FUNDS = 50
+_Sent = tuple[list[Job], Future[list[Outcome]]]
 _Done = list[tuple[Plan, Outcome]]
 
 
@@ -41,8 +43,8 @@ def advance_funds(run: RunContext, workers: Workers) -> None:
     ):
         try:
             for batch in _in_turn(run, executor, width, _batches(due, recipes), recipes):
-                _commit(run, _collect(run, batch))
-                for _ in batch:
+                _commit(run, _collect(run, executor, batch))
+                for _ in batch[0]:
                     step()
         except BrokenExecutor:
             raise RiskmonError(
@@ -73,12 +75,11 @@ def _in_turn(
     width: int,
     batches: Iterator[list[int]],
     recipes: dict[bool, Recipe],
-) -> Iterator[list[tuple[Plan, Future[Outcome]]]]:
+) -> Iterator[_Sent]:
     """Submitted batches, oldest first, with just enough queued behind to keep the workers busy."""
-    queued: deque[list[tuple[Plan, Future[Outcome]]]] = deque()
+    queued: deque[_Sent] = deque()
     for ids in batches:
-        jobs = _read_jobs(run, ids, recipes)
-        queued.append([(job.plan, executor.submit(work_out, job)) for job in jobs])
+        queued.append(_send(executor, _read_jobs(run, ids, recipes)))
         if len(queued) > 2 * (width - 1):
             yield queued.popleft()
     while queued:
@@ -118,17 +119,29 @@ def jobs_for(
     return jobs
 
 
-def _collect(run: RunContext, batch: list[tuple[Plan, Future[Outcome]]]) -> _Done:
-    done = []
-    for plan, future in batch:
-        try:
-            done.append((plan, future.result()))
-        except BrokenExecutor:
-            raise
-        except Exception as error:
-            log.debug("Fund %r failed.", plan.fund.code, exc_info=True)
-            run.fund_failed(plan.fund.code, "Its forecasts could not be computed", error)
-    return done
+def _send(executor: Executor, jobs: list[Job]) -> _Sent:
+    return jobs, executor.submit(_work_out_each, jobs)
+
+
+def _work_out_each(jobs: list[Job]) -> list[Outcome]:
+    return [work_out(job) for job in jobs]
+
+
+def _collect(run: RunContext, executor: Executor, batch: _Sent) -> _Done:
+    jobs, future = batch
+    try:
+        return [*zip((job.plan for job in jobs), future.result(), strict=True)]
+    except BrokenExecutor:
+        raise
+    except Exception as error:
+        if len(jobs) == 1:
+            code = jobs[0].plan.fund.code
+            log.debug("Fund %r failed.", code, exc_info=True)
+            run.fund_failed(code, "Its forecasts could not be computed", error)
+            return []
+    # Each on its own, so that the fault costs only the fund that has it.
+    alone = [_send(executor, [job]) for job in jobs]
+    return [done for sent in alone for done in _collect(run, executor, sent)]
 
 
 def _commit(run: RunContext, done: _Done) -> None:

@@ -1,11 +1,10 @@
 """What a run has to do for a fund, given the settings and what has changed."""
 
 import hashlib
-import pickle
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from riskmon.alerts.records import Alert
 from riskmon.models.spec import ModelSpec
@@ -44,19 +43,6 @@ class Recipe:
     @property
     def lookback(self) -> int:
         return max((spec.lookback for spec in self.models.values()), default=0)
-
-    def __reduce__(self) -> tuple[Callable[[bytes], "Recipe"], tuple[bytes]]:
-        # Every job carries it, so each process packs or unpacks it only once.
-        return _unpacked_recipe, (self._packed,)
-
-    @cached_property
-    def _packed(self) -> bytes:
-        return pickle.dumps([getattr(self, field.name) for field in fields(self)])
-
-
-@lru_cache(maxsize=2)  # with and without holdings
-def _unpacked_recipe(packed: bytes) -> Recipe:
-    return Recipe(*pickle.loads(packed))
 
 
 def fingerprint(*parts: object) -> str:
