@@ -71,20 +71,24 @@ class _Files:
             return Evidence()
         fund_id, backtests = self._fund(alert.fund)
         days = max(now.n, alert.facts.get("window", 0))
-        track = evidence.track(self._connection, fund_id, now.series_id, self._as_of, days)
+        tracks = evidence.tracks(self._connection, {now.series_id: fund_id}, self._as_of, days)
+        track = tracks[now.series_id]
         if alert.kind == "overshootings" or alert.state != "open":
             return Evidence(now, track)
-        field = evidence.field(self._connection, fund_id, track[-now.n :])
+        field = evidence.fields(self._connection, {fund_id: track[-now.n :]})[fund_id]
         return Evidence(now, track, best_challenger(backtests, field, now))
 
     def _fund(self, code: str | None) -> tuple[int, Sequence[Backtest]]:
         if code not in self._funds:
             found = assets.ids_of(self._connection, "fund", [code] if code else []).get(code or "")
-            tests = evidence.backtests(self._connection, found, self._as_of) if found else []
+            tests = (
+                evidence.backtests(self._connection, [found], self._as_of)[found] if found else []
+            )
             self._funds[code] = found or 0, tests
         return self._funds[code]
 
     def _forecast(self, code: str | None) -> Forecast | None:
         wanted = self._settings.official, self._settings.rules.level
-        made = evidence.forecasts(self._connection, self._fund(code)[0], self._as_of)
+        fund_id, _ = self._fund(code)
+        made = evidence.forecasts(self._connection, [fund_id], self._as_of)[fund_id]
         return next((f for f in made if (f.model, f.level) == wanted), None)

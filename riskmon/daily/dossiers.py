@@ -1,6 +1,6 @@
 """What the report's pages say of a fund, read from the database."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -29,57 +29,63 @@ class Archive:
 
     def period_row(self, fund: Fund, period: Period) -> dict[str, Any]:
         track = self._ruled_track(fund, days_needed(self.settings))
-        alerts = reporting.fund_alerts(self.connection, fund.id, self.as_of)
-        reviews = reporting.reviews(self.connection, fund.code, alerts)
+        alerts = reporting.fund_alerts(self.connection, [fund.id], self.as_of)[fund.id]
+        reviews = reporting.reviews(self.connection, {fund.code: alerts})[fund.code]
         return fund_period(self.settings, period, fund, track, alerts, reviews)
 
-    def dossier(
+    def dossiers(
         self,
-        fund: Fund,
-        benchmark: Fund | None,
+        funds: Sequence[Fund],
+        known: Mapping[str, Fund],
         latest: Mapping[int, Forecast],
-        issues: list[DataIssue],
-    ) -> Dossier:
+        issues: Mapping[str, list[DataIssue]],
+    ) -> Iterator[Dossier]:
+        """For several funds at once, as sending and planning a query cost more than running it."""
         connection, settings, as_of = self.connection, self.settings, self.as_of
-        backtests = evidence.backtests(connection, fund.id, as_of)
-        forecasts = evidence.forecasts(connection, fund.id, as_of)
-        days = max(CHART_DAYS, settings.backtest.window)
-        tracks = {
-            test.level: self._track(fund, test, days)
-            for test in backtests
-            if test.model == settings.official
-        }
-        span = next(iter(tracks.values()), None)
-        if span is None and backtests:
-            span = self._track(fund, max(backtests, key=lambda test: test.n), days)
-        span = span[-settings.backtest.window :] if span else None
-        alerts = reporting.fund_alerts(connection, fund.id, as_of)
+        ids, window = [fund.id for fund in funds], settings.backtest.window
+        days = max(CHART_DAYS, window)
+        backtests = evidence.backtests(connection, ids, as_of)
+        forecasts = evidence.forecasts(connection, ids, as_of)
+        leading = {fund_id: self._leading(tests) for fund_id, tests in backtests.items()}
+        owners = {test.series_id: fund_id for fund_id, own in leading.items() for test in own}
+        tracks = evidence.tracks(connection, owners, as_of, days)
+        firsts = {fund_id: tracks[own[0].series_id] for fund_id, own in leading.items() if own}
+        spans = {fund_id: track[-window:] for fund_id, track in firsts.items() if track}
+        fields = evidence.fields(connection, spans)
+        alerts = reporting.fund_alerts(connection, ids, as_of)
+        reviews = reporting.reviews(connection, {fund.code: alerts[fund.id] for fund in funds})
         by_holdings = {name for name, spec in settings.models.items() if spec.kind == "varcov"}
-        return Dossier(
-            fund=fund,
-            forecasts=forecasts,
-            backtests=backtests,
-            tracks=tracks,
-            field=evidence.field(connection, fund.id, span) if span else None,
-            benchmark=latest.get(benchmark.id) if benchmark else None,
-            # Longer, so that it reaches back as far whatever its holidays.
-            benchmark_track=self._ruled_track(benchmark, 2 * days) if benchmark else None,
-            holdings=[
-                (forecast, *reporting.holdings(connection, fund.id, forecast))
-                for forecast in forecasts
-                if forecast.model in by_holdings and forecast.level == headline_level(settings)
-            ],
-            alerts=alerts,
-            reviews=reporting.reviews(connection, fund.code, alerts),
-            issues=issues,
-        )
+        for fund in funds:
+            benchmark = known.get(settings.fund(fund.code).benchmark or "")
+            official = [test for test in leading[fund.id] if test.model == settings.official]
+            yield Dossier(
+                fund=fund,
+                forecasts=forecasts[fund.id],
+                backtests=backtests[fund.id],
+                tracks={test.level: tracks[test.series_id] for test in official},
+                field=fields.get(fund.id),
+                benchmark=latest.get(benchmark.id) if benchmark else None,
+                # Longer, so that it reaches back as far whatever its holidays.
+                benchmark_track=self._ruled_track(benchmark, 2 * days) if benchmark else None,
+                holdings=[
+                    (forecast, *reporting.holdings(connection, fund.id, forecast))
+                    for forecast in forecasts[fund.id]
+                    if forecast.model in by_holdings and forecast.level == headline_level(settings)
+                ],
+                alerts=alerts[fund.id],
+                reviews=reviews[fund.code],
+                issues=issues[fund.code],
+            )
 
-    def _track(self, fund: Fund, test: Backtest, days: int) -> Track:
-        return evidence.track(self.connection, fund.id, test.series_id, self.as_of, days)
+    def _leading(self, tests: Sequence[Backtest]) -> list[Backtest]:
+        """The official series, or else the longest. Models are ranked on the first's days."""
+        official = [test for test in tests if test.model == self.settings.official]
+        return official or sorted(tests, key=lambda test: -test.n)[:1]
 
     def _ruled_track(self, fund: Fund, days: int) -> Track | None:
         """The series to which the fund rules apply."""
-        for test in evidence.backtests(self.connection, fund.id, self.as_of):
+        for test in evidence.backtests(self.connection, [fund.id], self.as_of)[fund.id]:
             if (test.model, test.level) == (self.settings.official, self.settings.rules.level):
-                return self._track(fund, test, days)
+                owners = {test.series_id: fund.id}
+                return evidence.tracks(self.connection, owners, self.as_of, days)[test.series_id]
         return None

@@ -53,13 +53,13 @@ def publish(
         wanted = [code for code in known if funds is None or code in funds]
         issues = reporting.data_issues(connection, wanted, as_of, MOST_ISSUES + 1)
 
-        def read(code: str) -> FundPage:
-            fund, benchmark = known[code], known.get(settings.fund(code).benchmark or "")
+        def read(codes: Sequence[str]) -> list[FundPage]:
             # A failed query would otherwise spoil the transaction for the other funds.
             with connection.begin_nested():
-                dossier = archive.dossier(fund, benchmark, latest, issues[code])
-                tested = detailed and dossier.forecasts
-                return FundPage(dossier, archive.window(fund) if tested else None)
+                return [
+                    FundPage(own, archive.window(own.fund) if detailed and own.forecasts else None)
+                    for own in archive.dossiers([known[c] for c in codes], known, latest, issues)
+                ]
 
         tasks = [wanted[i : i + _PAGES_A_TASK] for i in range(0, len(wanted), _PAGES_A_TASK)]
         warm_up = partial(press.warm_up, detailed=detailed)
@@ -67,9 +67,9 @@ def publish(
             open_executor(Workers(workers), len(tasks), warm_up) as (executor, width),
             progress_bar("Writing pages", len(wanted)) as step,
         ):
-            queue = _PrintQueue(press, executor, step)
+            queue = _PrintQueue(read, press, executor, step)
             for codes in tasks:
-                queue.add(codes, read)
+                queue.add(codes)
                 queue.wait(leave=2 * (width - 1))
             verdicts = reporting.verdicts(connection, as_of)
             alerts = reporting.open_alerts(connection, as_of)
@@ -117,19 +117,19 @@ def publish_period(
 class _PrintQueue:
     """Workers print some funds' pages while this process reads the next."""
 
-    def __init__(self, press: Press, executor: Executor, step: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        read: Callable[[Sequence[str]], list[FundPage]],
+        press: Press,
+        executor: Executor,
+        step: Callable[[], None],
+    ) -> None:
         self.failures: dict[str, str] = {}
-        self._press, self._executor, self._step = press, executor, step
+        self._read, self._press, self._executor, self._step = read, press, executor, step
         self._queued: deque[tuple[Sequence[str], Future[dict[str, str]]]] = deque()
 
-    def add(self, codes: Sequence[str], read: Callable[[str], FundPage]) -> None:
-        pages = []
-        for code in codes:
-            try:
-                pages.append(read(code))
-            except Exception as error:
-                _log.debug("The page of %r could not be read", code, exc_info=True)
-                self.failures[code] = str(error)
+    def add(self, codes: Sequence[str]) -> None:
+        pages = self._readable(codes)
         try:
             self._queued.append((codes, self._executor.submit(self._press.print_funds, pages)))
         except BrokenExecutor:
@@ -144,6 +144,16 @@ class _PrintQueue:
                 self._lose(codes)
             for _ in codes:
                 self._step()
+
+    def _readable(self, codes: Sequence[str]) -> list[FundPage]:
+        try:
+            return self._read(codes)
+        except Exception as error:
+            if len(codes) == 1:
+                _log.debug("The page of %r could not be read", codes[0], exc_info=True)
+                self.failures[codes[0]] = str(error)
+                return []
+        return [page for code in codes for page in self._readable([code])]
 
     def _lose(self, codes: Sequence[str]) -> None:
         self.failures |= dict.fromkeys(codes, "A worker process died, perhaps for lack of memory")

@@ -1,6 +1,6 @@
 """All funds at once as they stood on a date, and what people have written about them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 from sqlalchemy import Connection
@@ -79,23 +79,34 @@ def open_alerts(connection: Connection, until: date) -> list[Alert]:
     return [alert_from(row) for row in rows(connection, sql, until=until)]
 
 
-def fund_alerts(connection: Connection, asset_id: int, until: date) -> list[Alert]:
+def fund_alerts(
+    connection: Connection, ids: Collection[int], until: date
+) -> dict[int, list[Alert]]:
     """Newest first: the open, the reviewed and, challengers apart, those of the last two years."""
     sql = f"""
-        {_ALERTS} AND asset_id = :asset
+        {_ALERTS} AND asset_id = ANY(:ids)
           AND ({_OPEN} OR EXISTS (SELECT FROM review WHERE alert_id = l.id)
                OR severity <> 'info' AND resolved_on > CAST(:until AS date) - 730)
         ORDER BY opened_on DESC, id"""
-    return [alert_from(row) for row in rows(connection, sql, asset=asset_id, until=until)]
+    found: dict[int, list[Alert]] = {asset_id: [] for asset_id in ids}
+    for row in rows(connection, sql, ids=[*found], until=until):
+        found[row.asset_id].append(alert_from(row))
+    return found
 
 
-def reviews(connection: Connection, code: str, alerts: Collection[Alert]) -> list[Review]:
-    """Notes and acknowledgements on this fund or these alerts, oldest first."""
+def reviews(
+    connection: Connection, alerts: Mapping[str, Collection[Alert]]
+) -> dict[str, list[Review]]:
+    """By fund, the notes and acknowledgements on it or on these alerts of its, oldest first."""
     sql = """
         SELECT action, author, note, made_at, alert_id, fund, date FROM review
-        WHERE action IN ('ack', 'note') AND (fund = :code OR alert_id = ANY(:ids)) ORDER BY id"""
-    found = rows(connection, sql, code=code, ids=[alert.id for alert in alerts])
-    return [Review(*row) for row in found]
+        WHERE action IN ('ack', 'note') AND (fund = ANY(:codes) OR alert_id = ANY(:ids))
+        ORDER BY id"""
+    owners = {alert.id: code for code, own in alerts.items() for alert in own}
+    found: dict[str, list[Review]] = {code: [] for code in alerts}
+    for row in rows(connection, sql, codes=[*alerts], ids=[*owners]):
+        found[owners.get(row.alert_id, row.fund)].append(Review(*row))
+    return found
 
 
 def data_issues(

@@ -218,3 +218,16 @@ def test_one_funds_exception_is_reported_while_the_rest_finish(site, monkeypatch
     assert "ZeroDivisionError" in message.get_body(("plain",)).get_content()
     site.run()
     assert site.value("SELECT count(DISTINCT fund) FROM v_forecast") == 7
+
+
+def test_one_funds_exception_spares_those_that_travel_with_it(site, monkeypatch):
+    def unlucky(job, real=advance.work_out):
+        return 1 / 0 if job.plan.fund.code == "F1" else real(job)
+
+    site.ingest(EVERY_ROW)
+    site.run(FUNDS[0][-2][1])
+    with monkeypatch.context() as patch:
+        patch.setattr(advance, "work_out", unlucky)
+        site.cli("run", "--as-of", LAST_DAY, "--workers", 2, expect=1)
+    done = site.sql("SELECT DISTINCT fund FROM v_forecast WHERE as_of = %s", LAST_DAY)
+    assert {row["fund"] for row in done} == {row[0] for row in EVERY_ROW} - {"F1"}

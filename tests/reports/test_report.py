@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from riskmon.daily.dossiers import Archive
 from riskmon.daily.press import Press
 from riskmon.daily.publish import publish
 from riskmon.errors import RiskmonError
@@ -148,6 +149,30 @@ def test_a_page_that_fails_in_a_worker_is_named(crowd):
     with pytest.raises(RiskmonError, match=r"page for 'F17': .*F17\.html cannot be written"):
         printed(crowd, "out", 2)
     assert sum(path.is_file() for path in crowd.home.glob("out/**/*.html")) == 20
+
+
+def test_a_fund_that_cannot_be_read_costs_no_other_its_page(crowd, monkeypatch):
+    def unlucky(archive, fund, real=Archive.window):
+        if fund.code == "F3":
+            archive.connection.exec_driver_sql("SELECT 1 / 0")
+        return real(archive, fund)
+
+    monkeypatch.setattr(Archive, "window", unlucky)
+    with pytest.raises(RiskmonError, match=r"page for 'F3': .*division by zero"):
+        printed(crowd, "out", 2)
+    assert len([*crowd.home.glob("out/funds/*.html")]) == 19
+
+
+def test_funds_read_together_get_the_pages_they_get_alone(crowd):
+    for fund in ("F8", "F9"):
+        crowd.cli("alerts", "note", fund, loss_dates(NINE)[0], "--by", "Risk", "--note", f"{fund}!")
+    for alert in crowd.sql("SELECT id FROM v_alert WHERE fund IN ('F8', 'F9')"):
+        crowd.cli("alerts", "ack", alert["id"], "--by", "Risk", "--note", f"Seen {alert}")
+    together = printed(crowd, "together", 1)
+    assert ("F9!" in together["F9.html"], "Seen" in together["F9.html"]) == (True, True)
+    for fund in ("F0", "F8", "F9"):
+        crowd.cli("report", "--fund", fund)
+        assert (crowd.home / f"reports/funds/{fund}.html").read_text() == together[f"{fund}.html"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits the fault")
