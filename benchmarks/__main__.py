@@ -1,6 +1,7 @@
 """`make bench`: each target beside its measured figure. Exits 1 if one is missed."""
 
 import argparse
+import compileall
 import os
 import socket
 import statistics
@@ -15,6 +16,7 @@ import numpy as np
 from aiosmtpd.controller import Controller
 from aiosmtpd.handlers import Sink
 
+import riskmon
 from benchmarks import baseline
 from benchmarks.bench_site import BenchSite
 from benchmarks.fits import measure_fits
@@ -178,7 +180,9 @@ def main() -> int:
         try:
             url = embedded.start(folder)
             bench = Bench(real, folder, url, settings, arguments.funds, arguments.days, [])
-            warm_up()  # compiled once after an install, so no part of a timed run
+            # Kernels and bytecode are compiled once after an install, so no part of a timed run.
+            warm_up()
+            compileall.compile_dir(Path(riskmon.__file__).parent, quiet=1)
             for part in [*(parts[only] for only in arguments.only or parts), footprint]:
                 for line in part(bench):
                     print(f"{line.measure}: {line.measured}", file=sys.stderr)

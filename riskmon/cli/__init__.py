@@ -97,7 +97,7 @@ def main() -> None:
     # riskmon spreads funds over the cores itself, and forks only while it has a single thread.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Few of our objects form cycles, and looking for them took a tenth of a daily run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)  # more than the imports leave behind
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     code = invoke(sys.argv[1:])
     gc.freeze()  # spares the last collection, over all of numba
