@@ -1,7 +1,7 @@
 """Bringing every fund up to date: read its job, hand it to a worker, commit the outcome."""
 
 import logging
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from datetime import date
@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from riskmon.alerts.policy import OFFICIAL_SEVERITY
 from riskmon.daily.context import RunContext
-from riskmon.daily.executors import Workers, open_executor
+from riskmon.daily.executors import Workers, in_turn, open_executor
 from riskmon.daily.judge import Outcome, warm_up, work_out
 from riskmon.daily.plan import Job, Plan, Recipe, is_due, plan_fund
 from riskmon.errors import RiskmonError
@@ -26,7 +26,6 @@ log = logging.getLogger(__name__)
 # commit cost more than they do.
 _BATCH_DAYS = 120
 _BATCH_FUNDS = 50
-_Sent = tuple[list[Job], Future[list[Outcome]]]
 _Done = list[tuple[Plan, Outcome]]
 
 
@@ -41,10 +40,11 @@ def advance_funds(run: RunContext, workers: Workers) -> None:
         open_executor(workers, len(due), warm_up) as (executor, width),
         progress_bar("Forecasting funds", len(due)) as step,
     ):
+        sent = (_send(executor, _read_jobs(run, ids, recipes)) for ids in _batches(due, recipes))
         try:
-            for batch in _in_turn(run, executor, width, _batches(due, recipes), recipes):
-                _commit(run, _collect(run, executor, batch))
-                for _ in batch[0]:
+            for jobs, future in in_turn(sent, width):
+                _commit(run, _collect(run, executor, jobs, future))
+                for _ in jobs:
                     step()
         except BrokenExecutor:
             raise RiskmonError(
@@ -67,23 +67,6 @@ def _batches(due: Sequence[FundState], recipes: dict[bool, Recipe]) -> Iterator[
             batch, days = [], 0
     if batch:
         yield batch
-
-
-def _in_turn(
-    run: RunContext,
-    executor: Executor,
-    width: int,
-    batches: Iterator[list[int]],
-    recipes: dict[bool, Recipe],
-) -> Iterator[_Sent]:
-    """Submitted batches, oldest first, with just enough queued behind to keep the workers busy."""
-    queued: deque[_Sent] = deque()
-    for ids in batches:
-        queued.append(_send(executor, _read_jobs(run, ids, recipes)))
-        if len(queued) > 2 * (width - 1):
-            yield queued.popleft()
-    while queued:
-        yield queued.popleft()
 
 
 def _read_jobs(run: RunContext, ids: list[int], recipes: dict[bool, Recipe]) -> list[Job]:
@@ -119,7 +102,7 @@ def jobs_for(
     return jobs
 
 
-def _send(executor: Executor, jobs: list[Job]) -> _Sent:
+def _send(executor: Executor, jobs: list[Job]) -> tuple[list[Job], Future[list[Outcome]]]:
     return jobs, executor.submit(_work_out_each, jobs)
 
 
@@ -127,8 +110,9 @@ def _work_out_each(jobs: list[Job]) -> list[Outcome]:
     return [work_out(job) for job in jobs]
 
 
-def _collect(run: RunContext, executor: Executor, batch: _Sent) -> _Done:
-    jobs, future = batch
+def _collect(
+    run: RunContext, executor: Executor, jobs: list[Job], future: Future[list[Outcome]]
+) -> _Done:
     try:
         return [*zip((job.plan for job in jobs), future.result(), strict=True)]
     except BrokenExecutor:
@@ -141,7 +125,7 @@ def _collect(run: RunContext, executor: Executor, batch: _Sent) -> _Done:
             return []
     # Each on its own, so that the fault costs only the fund that has it.
     alone = [_send(executor, [job]) for job in jobs]
-    return [done for sent in alone for done in _collect(run, executor, sent)]
+    return [done for sent in alone for done in _collect(run, executor, *sent)]
 
 
 def _commit(run: RunContext, done: _Done) -> None:

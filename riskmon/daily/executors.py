@@ -5,7 +5,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -52,6 +53,17 @@ def open_executor(
             yield pool, count
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_turn(submitted: Iterable[_Result], width: int) -> Iterator[_Result]:
+    """Oldest first, drawn just far enough ahead to keep `width` workers busy."""
+    queued: deque[_Result] = deque()
+    for task in submitted:
+        queued.append(task)
+        if len(queued) > 2 * (width - 1):
+            yield queued.popleft()
+    while queued:
+        yield queued.popleft()
 
 
 def _cores() -> int:

@@ -1,9 +1,8 @@
 """The HTML report, from one consistent reading of the database."""
 
 import logging
-from collections import deque
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from riskmon.daily.dossiers import Archive
-from riskmon.daily.executors import Workers, open_executor
+from riskmon.daily.executors import Workers, in_turn, open_executor
 from riskmon.daily.press import FundPage, Press
 from riskmon.errors import RiskmonError, UsageError
 from riskmon.progress import progress_bar
@@ -27,6 +26,7 @@ from riskmon.workspace import Workspace
 _log = logging.getLogger(__name__)
 
 _PAGES_A_TASK = 8  # the settings travel with each task
+_Read = Callable[[Sequence[str]], list[FundPage]]
 
 
 def publish(
@@ -61,24 +61,15 @@ def publish(
                     for own in archive.dossiers([known[c] for c in codes], known, latest, issues)
                 ]
 
-        tasks = [wanted[i : i + _PAGES_A_TASK] for i in range(0, len(wanted), _PAGES_A_TASK)]
         warm_up = partial(press.warm_up, detailed=detailed)
-        with (
-            open_executor(Workers(workers), len(tasks), warm_up) as (executor, width),
-            progress_bar("Writing pages", len(wanted)) as step,
-        ):
-            queue = _PrintQueue(read, press, executor, step)
-            for codes in tasks:
-                queue.add(codes)
-                queue.wait(leave=2 * (width - 1))
-            verdicts = reporting.verdicts(connection, as_of)
-            alerts = reporting.open_alerts(connection, as_of)
-            queue.wait(leave=0)
+        failures = _print_funds(wanted, read, press, Workers(workers), warm_up)
+        verdicts = reporting.verdicts(connection, as_of)
+        alerts = reporting.open_alerts(connection, as_of)
     dates = files.page_dates(folder / files.FUND_FOLDER)
     context = overview_context(settings, as_of, [*known.values()], verdicts, latest, alerts, dates)
     overview = press.print("index.html", "overview", context)
-    if failed := [code for code in wanted if code in queue.failures]:
-        first = one_line(queue.failures[failed[0]]).rstrip(".")
+    if failed := [code for code in wanted if code in failures]:
+        first = one_line(failures[failed[0]]).rstrip(".")
         raise RiskmonError(
             f"The report was written without a new page for {listed([*map(repr, failed)], 10)}: "
             f"{first}. Mend that, then run `riskmon report`."
@@ -114,46 +105,37 @@ def publish_period(
     return press.print(name, "period", {"period": period, "funds": rows})
 
 
-class _PrintQueue:
-    """Workers print some funds' pages while this process reads the next."""
-
-    def __init__(
-        self,
-        read: Callable[[Sequence[str]], list[FundPage]],
-        press: Press,
-        executor: Executor,
-        step: Callable[[], None],
-    ) -> None:
-        self.failures: dict[str, str] = {}
-        self._read, self._press, self._executor, self._step = read, press, executor, step
-        self._queued: deque[tuple[Sequence[str], Future[dict[str, str]]]] = deque()
-
-    def add(self, codes: Sequence[str]) -> None:
-        pages = self._readable(codes)
+def _print_funds(
+    codes: Sequence[str], read: _Read, press: Press, workers: Workers, warm_up: Callable[[], None]
+) -> dict[str, str]:
+    """Workers print some pages while the next are read. Returns, by fund, why it has none."""
+    tasks = [codes[i : i + _PAGES_A_TASK] for i in range(0, len(codes), _PAGES_A_TASK)]
+    failures: dict[str, str] = {}
+    done = 0
+    with (
+        open_executor(workers, len(tasks), warm_up) as (executor, width),
+        progress_bar("Writing pages", len(codes)) as step,
+    ):
+        pages = (_readable(task, read, failures) for task in tasks)
+        sent = (executor.submit(press.print_funds, own) for own in pages)
         try:
-            self._queued.append((codes, self._executor.submit(self._press.print_funds, pages)))
+            for task, future in zip(tasks, in_turn(sent, width), strict=True):
+                failures |= future.result()
+                done += len(task)
+                for _ in task:
+                    step()
         except BrokenExecutor:
-            self._lose(codes)
+            cause = "A worker process died, perhaps for lack of memory"
+            failures |= dict.fromkeys(codes[done:], cause)
+    return failures
 
-    def wait(self, leave: int) -> None:
-        while len(self._queued) > leave:
-            codes, future = self._queued.popleft()
-            try:
-                self.failures |= future.result()
-            except BrokenExecutor:
-                self._lose(codes)
-            for _ in codes:
-                self._step()
 
-    def _readable(self, codes: Sequence[str]) -> list[FundPage]:
-        try:
-            return self._read(codes)
-        except Exception as error:
-            if len(codes) == 1:
-                _log.debug("The page of %r could not be read", codes[0], exc_info=True)
-                self.failures[codes[0]] = str(error)
-                return []
-        return [page for code in codes for page in self._readable([code])]
-
-    def _lose(self, codes: Sequence[str]) -> None:
-        self.failures |= dict.fromkeys(codes, "A worker process died, perhaps for lack of memory")
+def _readable(codes: Sequence[str], read: _Read, failures: dict[str, str]) -> list[FundPage]:
+    try:
+        return read(codes)
+    except Exception as error:
+        if len(codes) == 1:
+            _log.debug("The page of %r could not be read", codes[0], exc_info=True)
+            failures[codes[0]] = str(error)
+            return []
+    return [page for code in codes for page in _readable([code], read, failures)]
