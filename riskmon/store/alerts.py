@@ -22,7 +22,7 @@ _EPISODES = """
 
 def alert_from(row: Row[Any]) -> Alert:
     """From a row of `alert` with its fund's code, or of `reviewed_alert`."""
-    values = dict(zip(row._fields, row, strict=True))  # several times faster than _asdict
+    values = row._asdict()
     fields = {name: values[name] for name in Alert.__dataclass_fields__.keys() & values.keys()}
     fields.update(severity=Severity(row.severity), withdrawn=row.withdrawn_by is not None)
     return Alert(**fields)
