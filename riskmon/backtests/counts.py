@@ -46,7 +46,7 @@ def running_counts(hits: Bools, ends: Ints, recent: Bools, total: Ints) -> tuple
 def _compiled_slide() -> Callable[[Bools, Ints, Bools, Ints], tuple[Ints, Ints]]:
     from numba import njit, types
 
-    # Every array converts to a read-only one of any layout, so one compilation serves all callers.
+    # Any layout, and read-only where nothing is written, so one compilation serves all callers.
     flags = types.Array(types.boolean, 1, "A", readonly=True)
     ends = types.Array(types.int64, 1, "A", readonly=True)
     recent, total = types.Array(types.boolean, 2, "A"), types.Array(types.int64, 2, "A")

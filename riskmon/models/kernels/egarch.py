@@ -13,7 +13,7 @@ from riskmon.models.kernels.lanes import LANES, load, signs, spread
 from riskmon.models.kernels.sums import ERROR, INVERSE, LATER, MEMORY, STATE, add_scaled
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)
-_LOG_LIMIT = math.log(1e8)
+_LOG_LIMIT = math.log(1e8)  # also keeps the exponent inside the table
 _TO_STEPS = -STEPS / 2
 
 
