@@ -7,9 +7,9 @@ import numpy as np
 from riskmon.alerts.episodes import follow
 from riskmon.alerts.grading import backtest_signals
 from riskmon.alerts.records import Episode, Severity
-from riskmon.arrays import Bools
 from riskmon.backtests.counts import running_counts
 from riskmon.backtests.coverage import coverage
+from riskmon.basics.arrays import Bools
 from riskmon.settings import BacktestSettings
 from riskmon.settings.rules import RuleSettings
 

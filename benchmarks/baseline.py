@@ -10,7 +10,7 @@ from arch import arch_model
 from scipy import stats
 from scipy.special import xlogy
 
-from riskmon.arrays import Days, Floats
+from riskmon.basics.arrays import Days, Floats
 
 WINDOW = 500
 TAILS = np.array([0.05, 0.01])

@@ -25,6 +25,7 @@ from benchmarks.bench_site import THIS_CHECKOUT, BenchSite
 from benchmarks.series import FIRST_CODE, LAST_DAY, cut_funds, real_returns, write_navs
 from riskmon.cli.output import Format, print_rows
 from riskmon.publishing.pages import publish
+from riskmon.settings.workspace import Workspace, open_workspace
 from riskmon.store.database import connect
 from riskmon.store.desk_tokens import Holder
 from riskmon.store.schema import metadata
@@ -32,7 +33,6 @@ from riskmon.store.server import embedded
 from riskmon.web.desk import web_settings
 from riskmon.web.pages.sign_in import new_link
 from riskmon.web.server import desk_server
-from riskmon.workspace import Workspace, open_workspace
 
 REAL_FUNDS, SIZES, DAYS, REQUESTS = 20, (100, 10_000), 620, 21
 REVIEWER = "compliance@example.com"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from arch.univariate.base import ARCHModel
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.garch.arch_engine import arch_model_of, arch_order
 from riskmon.models.garch.families import EGARCH, GARCH, GJR, Family
 from riskmon.models.garch.fitting import EWMA, Method, fit_windows

@@ -14,7 +14,7 @@ from benchmarks import baseline
 from benchmarks.bench_site import THIS_CHECKOUT, BenchSite
 from benchmarks.measures import Bench, Line, at_least, at_most
 from benchmarks.series import cut_funds, market_returns, write_amfi_day, write_navs
-from riskmon.arrays import Days, Floats
+from riskmon.basics.arrays import Days, Floats
 
 WHOLE_MARKET = 8732
 HISTORY = 504  # NAVs a fund: 4.4 million for the whole market

@@ -41,7 +41,7 @@ def grouped(codes: list[str], arguments: argparse.Namespace) -> dict[str, list[s
 def real_funds(arguments: argparse.Namespace) -> Iterator[tuple[str, list[FundReturns]]]:
     """Each group's funds. Their ends are the positions of the returns to be judged."""
     series = read_nav_file(arguments.navs, ReadOptions(), date.today()).returns
-    least = ModelSpec(kind="hs").first_position
+    least = ModelSpec(kind="hs").returns_needed
     for group, codes in grouped([*series], arguments).items():
         funds = []
         for code in codes:

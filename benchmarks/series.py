@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskmon.arrays import Days, Floats
-from riskmon.returns import derive_returns
+from riskmon.basics.arrays import Days, Floats
+from riskmon.basics.returns import derive_returns
 
 DATA = Path(os.environ.get("RISKMON_TEST_DATA", Path(__file__).resolve().parents[2] / "shared"))
 DEBT_FUNDS = {"ABFTH", "K-CASH", "K-CBOND"} | {

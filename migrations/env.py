@@ -8,10 +8,10 @@ from alembic.util import CommandError
 from sqlalchemy import Connection
 
 from riskmon.errors import RiskmonError
+from riskmon.settings.workspace import open_workspace
 from riskmon.store.database import connect
 from riskmon.store.schema import metadata
 from riskmon.store.server import embedded
-from riskmon.workspace import open_workspace
 
 
 def migrate(connection: Connection) -> None:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-from riskmon.arrays import Bools, Days, Floats
 from riskmon.backtests.counts import exceeded
+from riskmon.basics.arrays import Bools, Days, Floats
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ import psycopg
 from psycopg.rows import dict_row
 from sqlalchemy import make_url
 
+from riskmon.settings.workspace import open_workspace
 from riskmon.store.database import open_engine
 from riskmon.store.server.migrate import upgrade
-from riskmon.workspace import open_workspace
 
 QUICK = """
 [models.hs]

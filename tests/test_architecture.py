@@ -6,16 +6,15 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "riskmon"
-BASICS = {"arrays", "atomic", "cron", "errors", "logs", "progress", "resources", "returns", "text"}
-BASICS |= {"version", "wording", "workers", "calendars", "cluster", "compiling"}
-PURE = {"models", "backtests", "feeds"}
-SETTINGS = PURE | {"settings", "workspace"}
+BASICS = {"basics", "errors", "version"}
+PURE = {"models", "backtests", "portfolio", "feeds"}
+SETTINGS = PURE | {"settings"}
 RECORDS = SETTINGS | {"alerts", "results"}
 ACTIONS = RECORDS | {"reports", "channels", "store", "loading", "publishing"}
 MAY_IMPORT = {
     **{name: set() for name in BASICS | PURE},
-    "settings": {"models", "feeds"},
-    "workspace": {"settings"},
+    "portfolio": {"models"},
+    "settings": PURE,
     "results": {"backtests"},
     "study": PURE,
     "alerts": RECORDS,

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from riskmon.settings import FundSettings, Settings
 from riskmon.settings.web import WebSettings
-from riskmon.workspace import read_settings
+from riskmon.settings.workspace import read_settings
 from tests.harness import navs_from, noise
 
 ROOT = Path(__file__).parents[1]

@@ -7,8 +7,8 @@ from decimal import Decimal
 
 import pytest
 
+from riskmon.basics.wording import command_line
 from riskmon.cli.output import Format, print_rows
-from riskmon.text import command_line
 
 
 def test_csv_keeps_text_from_becoming_a_formula_and_numbers_as_numbers(capsys):

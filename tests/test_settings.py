@@ -2,10 +2,10 @@ import re
 
 import pytest
 
+from riskmon.basics.files import bundled
 from riskmon.errors import UsageError
-from riskmon.resources import bundled
 from riskmon.settings import Settings
-from riskmon.workspace import read_settings
+from riskmon.settings.workspace import read_settings
 
 
 def read(tmp_path, text, encoding="utf-8"):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from riskmon.admin.setup import create_workspace
 from riskmon.errors import UsageError
-from riskmon.workspace import SETTINGS_FILE, Workspace, read_settings
+from riskmon.settings.workspace import SETTINGS_FILE, Workspace, read_settings
 
 FIRST_DAY, LAST_DAY = date(2004, 1, 1), date(2008, 10, 15)
 REVIEWER = "demo@example.com"

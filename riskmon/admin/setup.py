@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from riskmon.resources import bundled
+from riskmon.basics.files import bundled
+from riskmon.settings.workspace import SETTINGS_FILE, Workspace, open_workspace
 from riskmon.store.database import connect
 from riskmon.store.server.migrate import upgrade
-from riskmon.workspace import SETTINGS_FILE, Workspace, open_workspace
 
 
 def create_workspace(home: Path, settings: str | None = None) -> Workspace:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from riskmon.alerts.records import Alert
-from riskmon.text import command_line, printable
+from riskmon.basics.wording import command_line, printable
 
 SIGNED = "--by NAME --note TEXT"
 

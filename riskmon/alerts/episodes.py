@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from riskmon.alerts.records import Alert, Episode
-from riskmon.arrays import Bools, Days
+from riskmon.basics.arrays import Bools, Days
 
 
 def follow(

@@ -9,7 +9,7 @@ import numpy as np
 
 from riskmon.alerts.episodes import follow, standing_on
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
-from riskmon.arrays import Bools, Days, Ints
+from riskmon.basics.arrays import Bools, Days, Ints
 from riskmon.settings import RuleSettings
 
 

@@ -6,9 +6,9 @@ from typing import cast
 from riskmon.alerts.kinds import kind_named
 from riskmon.alerts.kinds.backtest import Backtest
 from riskmon.alerts.records import Alert, Episode, Severity
-from riskmon.arrays import Bools, Ints
 from riskmon.backtests.counts import N11
 from riskmon.backtests.coverage import Coverage
+from riskmon.basics.arrays import Bools, Ints
 from riskmon.settings import BacktestSettings, Settings
 
 JUDGED_KINDS = ("backtest", "conservative")

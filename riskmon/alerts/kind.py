@@ -6,7 +6,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 from riskmon.alerts.records import Alert, Facts, Reason
-from riskmon.text import printable
+from riskmon.basics.wording import printable
 
 if TYPE_CHECKING:
     from riskmon.alerts.episodes import Changes

@@ -16,8 +16,7 @@ from riskmon.alerts.commands import payout_command
 from riskmon.alerts.kind import Topic
 from riskmon.alerts.records import Notice
 from riskmon.alerts.watched import Watched
-from riskmon.text import counted
-from riskmon.wording import level_name, listed, one_line, percents_apart
+from riskmon.basics.wording import counted, level_name, listed, one_line, percents_apart
 
 # A fall is large beyond so many times the size of the fund's recent returns, within these bounds.
 _LARGE_MULTIPLE, _NEVER_LARGE, _ALWAYS_LARGE = 4, 0.01, 0.10

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 
 PEER_DAYS = 120  # before the fall, on which funds are compared
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from riskmon.alerts.episodes import Changes, reconcile, resolved
 from riskmon.alerts.records import Alert, Episode
-from riskmon.arrays import Days, Floats
-from riskmon.calendars import business_days
-from riskmon.returns import rhythm
+from riskmon.basics.arrays import Days, Floats
+from riskmon.basics.calendars import business_days
+from riskmon.basics.returns import rhythm
 from riskmon.settings import Settings
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from riskmon.arrays import Floats
 from riskmon.backtests.coverage import MIN_FORECASTS
+from riskmon.basics.arrays import Floats
 
 
 def model_confidence_set(losses: Mapping[str, Floats], size: float = 0.10) -> dict[str, float]:

@@ -6,9 +6,9 @@ of 100. The bounds leave room for very poor models, and for debt funds whose VaR
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats
 from riskmon.backtests.counts import exceeded
 from riskmon.backtests.coverage import MIN_FORECASTS
+from riskmon.basics.arrays import Bools, Floats
 
 _TOO_LARGE = 25  # times the returns' root mean square; a 99% VaR is near 2.3
 _TOO_SMALL = 0.1  # times their mean size

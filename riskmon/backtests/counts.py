@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats, Ints
+from riskmon.basics.arrays import Bools, Floats, Ints
 
 N, X, N01, N10, N11 = range(5)
 
@@ -46,7 +46,7 @@ def running_counts(hits: Bools, ends: Ints, recent: Bools, total: Ints) -> tuple
 def _compiled_slide() -> Callable[[Bools, Ints, Bools, Ints], tuple[Ints, Ints]]:
     from numba import types
 
-    from riskmon.compiling import compiled
+    from riskmon.basics.compiling import compiled
 
     # Any layout, and read-only where nothing is written, so one compilation serves all callers.
     flags = types.Array(types.boolean, 1, "A", readonly=True)

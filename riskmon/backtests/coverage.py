@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, erfc, rel_entr
 
-from riskmon.arrays import Codes, Floats, Ints
 from riskmon.backtests.counts import N01, N10, N11, N, X, quiet_pairs
+from riskmon.basics.arrays import Codes, Floats, Ints
 
 ZONES = ("green", "yellow", "red")
 GREEN, YELLOW, RED = range(3)

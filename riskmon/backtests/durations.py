@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from riskmon.arrays import Floats
 from riskmon.backtests.coverage import kupiec
 from riskmon.backtests.hit_series import HitSeries
+from riskmon.basics.arrays import Floats
 
 _MAX_SHAPE = 10.0  # evenly spaced exceedances have no finite optimum
 _NEWTON_STEPS = 30

@@ -10,8 +10,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from riskmon.arrays import Floats
 from riskmon.backtests.hit_series import HitSeries
+from riskmon.basics.arrays import Floats
 
 LAGS = 4
 _CONSTANT, _VAR = LAGS + 1, LAGS + 2  # columns 0 to LAGS hold the hit and its lags

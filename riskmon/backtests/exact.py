@@ -12,8 +12,8 @@ from itertools import product
 import numpy as np
 from scipy.special import gammaln
 
-from riskmon.arrays import Floats, Ints
 from riskmon.backtests.coverage import coverage, independence, kupiec, tail_probability
+from riskmon.basics.arrays import Floats, Ints
 
 _NEGLIGIBLE = np.log(1e-20)
 _TIE = 1e-9  # equal statistics can differ in their last bits

@@ -10,13 +10,13 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import chdtrc
 
-from riskmon.arrays import Bools, Floats
 from riskmon.backtests import durations
 from riskmon.backtests.counts import count, exceeded
 from riskmon.backtests.coverage import MIN_FORECASTS, coverage, kupiec, tail_probability
 from riskmon.backtests.dynamic_quantile import LAGS, HitProducts, dynamic_quantile, hit_products
 from riskmon.backtests.exact import exact_p_values
 from riskmon.backtests.hit_series import HitSeries, observed, simulated, simulated_p_value
+from riskmon.basics.arrays import Bools, Floats
 
 TITLES = {
     "kupiec_exact": "Kupiec, exact",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats, Ints
+from riskmon.basics.arrays import Bools, Floats, Ints
 
 SIMULATIONS = 1999
 

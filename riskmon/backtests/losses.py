@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Floats
 from riskmon.backtests.counts import exceeded
 from riskmon.backtests.coverage import tail_probability
+from riskmon.basics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats
 from riskmon.backtests.losses import Losses, mean_losses
+from riskmon.basics.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

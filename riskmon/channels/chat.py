@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from riskmon.alerts.records import Outgoing
+from riskmon.basics.wording import printable
 from riskmon.channels.interface import Channel, Delivery, Message, Reply
 from riskmon.channels.plain import plain_message
-from riskmon.text import printable
-from riskmon.workspace import Workspace
+from riskmon.settings.workspace import Workspace
 
 _LONGEST_POST = 1900  # characters; Discord, the strictest service, takes 2,000
 _LONGEST_LINE = 400

@@ -5,11 +5,11 @@ import uuid
 from contextlib import closing
 from dataclasses import replace
 
+from riskmon.basics.logs import without_traces
 from riskmon.channels.interface import Message, Reply
 from riskmon.channels.plain import plain_message
 from riskmon.channels.registry import Channels
-from riskmon.logs import without_traces
-from riskmon.workspace import Workspace
+from riskmon.settings.workspace import Workspace
 
 
 def send_text(workspace: Workspace, recipient: str, subject: str, text: str) -> Reply:

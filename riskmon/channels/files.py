@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from riskmon.atomic import replacing
+from riskmon.basics.files import replacing
 from riskmon.channels.interface import Channel, ChannelError, Delivery, Message, Reply
 
 FOLDER = "mail"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from riskmon.alerts.records import Outgoing
 from riskmon.errors import RiskmonError
-from riskmon.workspace import Workspace
+from riskmon.settings.workspace import Workspace
 
 
 class ChannelError(RiskmonError):

@@ -4,7 +4,7 @@ import ssl
 
 from riskmon.channels.interface import ChannelError
 from riskmon.settings.operations import OAuthSettings
-from riskmon.workspace import Environment
+from riskmon.settings.workspace import Environment
 
 
 def access_token(

@@ -7,8 +7,8 @@ from email.message import EmailMessage
 from email.utils import format_datetime, make_msgid, parseaddr
 
 from riskmon.alerts.records import Outgoing
-from riskmon.text import printable
-from riskmon.workspace import Workspace
+from riskmon.basics.wording import printable
+from riskmon.settings.workspace import Workspace
 
 _POLICY = policy.SMTP.clone(cte_type="7bit", max_line_length=998)  # a link stays on one line
 

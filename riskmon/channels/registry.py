@@ -5,10 +5,10 @@ from dataclasses import replace
 from pkgutil import resolve_name
 
 from riskmon.alerts.records import Outgoing
+from riskmon.basics.logs import redact
+from riskmon.basics.wording import printable
 from riskmon.channels.interface import Channel, ChannelError, Delivery, Message, Reply
-from riskmon.logs import redact
-from riskmon.text import printable
-from riskmon.workspace import Workspace
+from riskmon.settings.workspace import Workspace
 
 # Classes under `riskmon.channels`. A copy goes to the first that takes its recipient.
 CHANNELS = (

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from email.utils import parseaddr
 
+from riskmon.basics.logs import redact, without_traces
 from riskmon.channels.interface import Channel, ChannelError, Delivery, Message, Reply
 from riskmon.channels.oauth import access_token
 from riskmon.channels.smtp_answers import delivery_after
-from riskmon.logs import redact, without_traces
-from riskmon.workspace import Workspace
+from riskmon.settings.workspace import Workspace
 
 DEFAULT_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _LONGEST_COMMAND = 510  # RFC 5321

@@ -12,7 +12,8 @@ from typing import Annotated
 
 import typer
 
-from riskmon import logs
+from riskmon.basics import logs
+from riskmon.basics.logs import LogFormat
 from riskmon.cli import (
     adjust,
     alerts,
@@ -30,7 +31,6 @@ from riskmon.cli import (
     web,
 )
 from riskmon.errors import RiskmonError
-from riskmon.logs import LogFormat
 from riskmon.version import __version__
 
 log = logging.getLogger(__name__)

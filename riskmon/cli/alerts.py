@@ -10,6 +10,7 @@ import typer
 
 from riskmon.alerts.kinds import ALERT_KINDS, describe
 from riskmon.alerts.records import Alert
+from riskmon.basics.wording import counted, listed, printable
 from riskmon.cli.options import (
     FormatOption,
     HomeOption,
@@ -21,8 +22,6 @@ from riskmon.cli.options import (
 from riskmon.cli.output import Format, print_rows
 from riskmon.errors import UsageError
 from riskmon.review.signature import LONGEST_NOTE, Signature
-from riskmon.text import counted, printable
-from riskmon.wording import listed
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection

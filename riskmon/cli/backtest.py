@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from riskmon.basics.wording import counted, printable
 from riskmon.cli.options import (
     Column,
     DateFormat,
@@ -22,7 +23,6 @@ from riskmon.cli.options import (
 )
 from riskmon.cli.output import Format, print_rows
 from riskmon.errors import InputError, UsageError
-from riskmon.text import counted, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,7 +120,7 @@ def backtest(
     split_column: Column = None,
 ) -> None:
     """Compare the models on a file of NAVs, or check a vendor's VaR. Needs no workspace."""
-    from riskmon.progress import progress_bar
+    from riskmon.basics.logs import progress_bar
     from riskmon.reports.model_plot import check_plot, write_plot
     from riskmon.study.comparison import compare_forecasts, figures_of
     from riskmon.study.forecasts import forecast_tables
@@ -221,7 +221,7 @@ def _long_enough(
     """The funds that can judge a forecast, with a note of all that is left out."""
     from riskmon.feeds.faults import listed
 
-    needed = min(spec.first_position for spec in specs.values()) + 1
+    needed = min(spec.returns_needed for spec in specs.values()) + 1
     kept = {fund: own for fund, own in series.items() if own.count() >= needed}
     if not kept:
         longest = max(own.count() for own in series.values())

@@ -36,9 +36,9 @@ def upgrade(context: typer.Context, home: HomeOption = None) -> None:
 @app.command()
 def backup(context: typer.Context, file: BackupFile, home: HomeOption = None) -> None:
     """Write the whole database to one file. Runs may go on meanwhile."""
+    from riskmon.basics.wording import counted
     from riskmon.store.database import connect
     from riskmon.store.server.backup import back_up
-    from riskmon.text import counted
 
     with connect(workspace_of(context), check=False) as connection:
         manifest = back_up(connection, file, datetime.now(UTC))
@@ -48,9 +48,9 @@ def backup(context: typer.Context, file: BackupFile, home: HomeOption = None) ->
 @app.command()
 def restore(context: typer.Context, file: BackupFile, home: HomeOption = None) -> None:
     """Load a backup into a database that holds no data."""
+    from riskmon.basics.wording import counted
     from riskmon.store.database import connect
     from riskmon.store.server import backup as backups
-    from riskmon.text import counted
 
     with connect(workspace_of(context), check=False) as connection:
         manifest = backups.restore(connection, file)

@@ -14,7 +14,7 @@ from riskmon.cli.options import HomeOption, home_folder
 from riskmon.cli.output import Format, print_rows
 
 if TYPE_CHECKING:
-    from riskmon.workspace import Workspace
+    from riskmon.settings.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +27,8 @@ _QUERY = (
 def init(context: typer.Context, home: HomeOption = None) -> None:
     """Write a commented riskmon.toml unless there is one, and create or migrate the database."""
     from riskmon.admin.setup import create_database, create_workspace
+    from riskmon.settings.workspace import SETTINGS_FILE
     from riskmon.store.server import embedded
-    from riskmon.workspace import SETTINGS_FILE
 
     workspace = create_workspace(home_folder(context) or Path())
     create_database(workspace)
@@ -49,10 +49,10 @@ def demo(
     """Build a workspace on real market series and run everything once."""
     from riskmon.admin.demo import FIRST_DAY, LAST_DAY, REVIEWER, demo_workspace
     from riskmon.admin.setup import create_database
+    from riskmon.basics.workers import Workers
     from riskmon.daily.run import daily_run
     from riskmon.publishing.pages import publish
     from riskmon.store.database import connect
-    from riskmon.workers import Workers
 
     workspace = demo_workspace(home_folder(context) or Path("riskmon-demo"))
     log.info("Building the demo in %s. The first run also compiles the models.", workspace.home)

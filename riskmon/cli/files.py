@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from riskmon.basics.wording import counted, printable
 from riskmon.cli.options import (
     Column,
     DateFormat,
@@ -26,7 +27,6 @@ from riskmon.cli.options import (
     workspace_of,
 )
 from riskmon.errors import InputError
-from riskmon.text import counted, printable
 
 if TYPE_CHECKING:
     from riskmon.feeds.formats.content import Content

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from riskmon.basics.wording import counted, printable
 from riskmon.cli.backtest import Dated, Sign, Unit
 from riskmon.cli.files import DryRun, Files, describe, load_each, origin_of
 from riskmon.cli.options import (
@@ -20,7 +21,6 @@ from riskmon.cli.options import (
     workspace_of,
 )
 from riskmon.errors import InputError
-from riskmon.text import counted, printable
 
 if TYPE_CHECKING:
     from riskmon.feeds.forecasts.read import ForecastTable
@@ -90,7 +90,7 @@ def forecasts(
 
 
 def _content(table: "ForecastTable") -> str:
-    from riskmon.wording import level_name, listed
+    from riskmon.basics.wording import level_name, listed
 
     if not table.rows:
         return "no valid forecast"

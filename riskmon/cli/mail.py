@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from riskmon.basics.wording import counted
 from riskmon.cli.options import HomeOption, workspace_of
 from riskmon.errors import RiskmonError, UsageError
-from riskmon.text import counted
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def test(
     """Send a test message to email.to and chat, or to --to, and show the server's answer."""
     from riskmon.channels.chat import rooms
     from riskmon.channels.direct import send_text
-    from riskmon.workspace import SETTINGS_FILE
+    from riskmon.settings.workspace import SETTINGS_FILE
 
     workspace = workspace_of(context)
     email = workspace.settings.email

@@ -11,7 +11,7 @@ from riskmon.errors import UsageError
 
 if TYPE_CHECKING:
     from riskmon.feeds.options import ReadOptions
-    from riskmon.workspace import Workspace
+    from riskmon.settings.workspace import Workspace
 
 Options = TypeVar("Options", bound="ReadOptions")
 
@@ -90,6 +90,6 @@ def home_folder(context: typer.Context) -> Path | None:
 
 
 def workspace_of(context: typer.Context) -> "Workspace":
-    from riskmon.workspace import open_workspace
+    from riskmon.settings.workspace import open_workspace
 
     return open_workspace(home_folder(context) or Path())

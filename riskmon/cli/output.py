@@ -10,7 +10,7 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import Any
 
-from riskmon.text import printable, spreadsheet_safe
+from riskmon.basics.wording import printable, spreadsheet_safe
 
 
 class Format(StrEnum):

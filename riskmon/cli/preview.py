@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from riskmon.alerts.records import Alert, Severity
+from riskmon.basics.wording import counted, level_name, percent, printable
 from riskmon.daily.dry_run import Preview
 from riskmon.store.forecasts.rehearsal import ModelChange
-from riskmon.text import counted, printable
-from riskmon.wording import level_name, percent
 
 
 def print_preview(preview: Preview, as_of: date) -> None:

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from riskmon.reports.period.periods import Period
+    from riskmon.settings.workspace import Workspace
     from riskmon.store.issued_reports import Documents
-    from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

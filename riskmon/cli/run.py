@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from riskmon.basics.wording import counted, printable
 from riskmon.cli.options import DaskOption, HomeOption, WorkersOption, date_option, workspace_of
-from riskmon.text import counted, printable
 
 if TYPE_CHECKING:
-    from riskmon.workers import Workers
-    from riskmon.workspace import Workspace
+    from riskmon.basics.workers import Workers
+    from riskmon.settings.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,8 @@ def run(
     home: HomeOption = None,
 ) -> None:
     """Pull the sources, then forecast, judge, alert and mail whatever is new."""
+    from riskmon.basics.workers import Workers
     from riskmon.daily.run import daily_run
-    from riskmon.workers import Workers
 
     workspace = workspace_of(context)
     today = workspace.today()
@@ -81,7 +81,7 @@ def verify(
 ) -> None:
     """Recompute stored forecasts and statistics from the stored NAVs and settings."""
     from riskmon.admin.verify import reason_to_skip, verify_fund
-    from riskmon.progress import progress_bar
+    from riskmon.basics.logs import progress_bar
     from riskmon.store.database import connect, snapshot
     from riskmon.store.forecasts import fund_state
     from riskmon.store.inputs import assets

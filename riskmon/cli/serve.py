@@ -2,7 +2,7 @@
 
 import typer
 
-from riskmon import logs
+from riskmon.basics import logs
 from riskmon.cli.options import DaskOption, HomeOption, WorkersOption, workspace_of
 
 

@@ -34,9 +34,9 @@ def status(
     home: HomeOption = None,
 ) -> None:
     """Show the last and the next run, late data, open alerts and unsent mail."""
+    from riskmon.basics.wording import printable
     from riskmon.service.status import read_status
     from riskmon.store.database import connect
-    from riskmon.text import printable
 
     workspace = workspace_of(context)
     with connect(workspace) as connection:

@@ -9,7 +9,7 @@ from riskmon.cli.options import HomeOption, workspace_of
 from riskmon.errors import UsageError
 
 if TYPE_CHECKING:
-    from riskmon.workspace import Workspace
+    from riskmon.settings.workspace import Workspace
 
 
 def web(

@@ -8,11 +8,11 @@ from datetime import date
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Notice
-from riskmon.logs import redact
+from riskmon.basics.logs import redact
+from riskmon.basics.wording import printable
 from riskmon.settings import Settings
+from riskmon.settings.workspace import Workspace
 from riskmon.store.alerting import notices
-from riskmon.text import printable
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

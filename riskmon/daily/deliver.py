@@ -12,9 +12,9 @@ from sqlalchemy import Connection
 from riskmon.alerts.records import Outgoing
 from riskmon.channels.interface import Delivery, Message, Reply
 from riskmon.channels.registry import Channels
+from riskmon.settings.workspace import Workspace
 from riskmon.store.alerting import outbox
 from riskmon.store.locks import Lock, wait_in_transaction
-from riskmon.workspace import Workspace
 
 FIRST_PAUSE = timedelta(minutes=1)
 LONGEST_PAUSE = timedelta(hours=1)

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from datetime import date
 
 from riskmon.alerts.records import Alert, Notice, Severity
+from riskmon.basics.workers import Workers
 from riskmon.daily.context import RunContext
 from riskmon.daily.forecasting.batches import advance_funds
 from riskmon.daily.rules import apply_rules
 from riskmon.daily.run import take_run_lock
 from riskmon.daily.watch import watch_data
 from riskmon.loading.refresh import begin_input
+from riskmon.settings.workspace import Workspace
 from riskmon.store import runs
 from riskmon.store.database import connect
 from riskmon.store.forecasts import rehearsal
 from riskmon.store.forecasts.rehearsal import ModelChange
-from riskmon.workers import Workers
-from riskmon.workspace import Workspace
 
 
 @dataclass(frozen=True)

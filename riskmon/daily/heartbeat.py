@@ -2,7 +2,7 @@
 
 import logging
 
-from riskmon.workspace import Workspace
+from riskmon.settings.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -11,10 +11,10 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.alerts.limit_use import INTERNAL, LimitUse
-from riskmon.arrays import Days, Floats
+from riskmon.basics.arrays import Days, Floats
+from riskmon.basics.returns import REVERSAL
 from riskmon.models.forecast import FundReturns, simulate_var
 from riskmon.models.spec import ModelSpec
-from riskmon.returns import REVERSAL
 from riskmon.settings import RuleSettings, Settings
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts import external, fund_state, limit_use, official
@@ -158,8 +158,8 @@ def _simulate(
         usable = history["status"] <= REVERSAL
         usable[0] = False  # read only for the date at which the next return's span begins
         days = np.diff(history["date"], prepend=history["date"][0]).astype(np.int64)
-        offset = int(history["position"][0])
-        ends = history["position"][np.searchsorted(history["date"], own.as_of)] - offset
+        offset = int(history["ordinal"][0])
+        ends = history["ordinal"][np.searchsorted(history["date"], own.as_of)] - offset
         returns = FundReturns(history["value"][usable], ends, offset, days[usable])
         own.var = simulate_var(spec, rules.level, rules.horizon_days, [returns])
         own.methods = ["simulated"] * len(ends)

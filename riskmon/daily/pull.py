@@ -9,6 +9,8 @@ from typing import Any
 
 from riskmon.alerts.episodes import Changes, resolved, track
 from riskmon.alerts.records import Alert, Episode, Severity
+from riskmon.basics.logs import redact
+from riskmon.basics.wording import printable
 from riskmon.daily.context import RunContext
 from riskmon.errors import RiskmonError
 from riskmon.feeds.sources.delivery import Delivery, PullContext, failure
@@ -16,13 +18,11 @@ from riskmon.feeds.sources.pull import in_settings_words, pull
 from riskmon.feeds.sources.settings import Source
 from riskmon.loading.delivered import store_delivered
 from riskmon.loading.load_news import nothing_stored
-from riskmon.logs import redact
 from riskmon.store import key_values
 from riskmon.store.alerting import alerts, reviews
 from riskmon.store.database import DATABASE_ERRORS, is_database_fault
 from riskmon.store.inputs import assets
 from riskmon.store.inputs.loads import Origin
-from riskmon.text import printable
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from riskmon.alerts.kinds.limit import history_episodes, limit_episodes
 from riskmon.alerts.kinds.overshootings import overshooting_episodes
 from riskmon.alerts.limit_use import INTERNAL, LimitUse
 from riskmon.alerts.records import Episode
-from riskmon.calendars import business_days
+from riskmon.basics.calendars import business_days
 from riskmon.daily.context import RunContext
 from riskmon.daily.forecasting.plan import fingerprint
 from riskmon.daily.grading import grade_backtests
@@ -104,7 +104,7 @@ def _apply(run: RunContext, funds: Sequence[RuleState], ids: Mapping[str, int]) 
     wanted = [(fund.id, fund.code, fund.since, _lead(settings, fund.code)) for fund in funds]
     forecasts = official.read_official(connection, settings, wanted)
     regulated = {fund.id: fund.since for fund in funds if settings.fund(fund.code).regime}
-    positions = official.read_positions(connection, regulated)
+    ordinals = official.read_ordinals(connection, regulated)
     stored = alerts.outlasting(connection, _KINDS, since)
     announced = defaultdict(list)
     for entry in notices.exceedances_after(connection, {fund.code: fund.since for fund in funds}):
@@ -127,7 +127,7 @@ def _apply(run: RunContext, funds: Sequence[RuleState], ids: Mapping[str, int]) 
             )
             episodes += _limit(follower, settings, fund.code, uses[fund.id])
         if fund.id in regulated:
-            episodes += _regime(follower, settings, fund.code, own, positions[fund.id])
+            episodes += _regime(follower, settings, fund.code, own, ordinals[fund.id])
         changes.append(reconcile(fund.id, stored[fund.id], episodes))
         review_exceedances(
             news,
@@ -172,18 +172,18 @@ def _limit(
 
 
 def _regime(
-    follower: Follower, settings: Settings, code: str, forecasts: Records, positions: Records
+    follower: Follower, settings: Settings, code: str, forecasts: Records, ordinals: Records
 ) -> list[Episode]:
     """What a regime asks for besides its limit: enough history, and few overshootings."""
     regime = settings.fund(code).regime
     assert regime is not None
-    positions = positions[positions["date"] >= np.datetime64(settings.start or date.min)]
-    windows = np.zeros(len(positions), np.int64)
+    ordinals = ordinals[ordinals["date"] >= np.datetime64(settings.start or date.min)]
+    windows = np.zeros(len(ordinals), np.int64)
     for first, model in settings.official_terms(code):
         spec = settings.models[model]
         known = "outside" not in spec.needs
-        windows[positions["date"] >= np.datetime64(first)] = spec.window if known else 0
-    found = history_episodes(follower, regime, positions["date"], positions["position"], windows)
+        windows[ordinals["date"] >= np.datetime64(first)] = spec.window if known else 0
+    found = history_episodes(follower, regime, ordinals["date"], ordinals["ordinal"], windows)
     if regime == "ucits":
         follower = replace(follower, level=settings.overshooting_level)
         own = forecasts[forecasts["judged"] & (forecasts["level"] == follower.level)]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
+from riskmon.basics.workers import Workers
 from riskmon.daily.announce import announce
 from riskmon.daily.context import RunContext
 from riskmon.daily.deliver import deliver
@@ -21,13 +22,12 @@ from riskmon.daily.watch import watch_data
 from riskmon.errors import RiskmonError
 from riskmon.loading.refresh import begin_input
 from riskmon.publishing.pages import publish
+from riskmon.settings.workspace import Workspace
 from riskmon.store import runs
 from riskmon.store.bulk import analyze_grown
 from riskmon.store.database import DATABASE_ERRORS, connect, connect_to_change
 from riskmon.store.inputs import loads
 from riskmon.store.locks import Lock, try_for_session
-from riskmon.workers import Workers
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -9,15 +9,15 @@ from datetime import UTC, datetime, timedelta
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Notice
+from riskmon.basics.logs import redact
 from riskmon.channels.plain import plain_message
 from riskmon.daily.context import RunContext
 from riskmon.daily.deliver import queue
 from riskmon.errors import RiskmonError
-from riskmon.logs import redact
+from riskmon.settings.workspace import Workspace
 from riskmon.store import key_values
 from riskmon.store.alerting import notices, outbox
 from riskmon.store.database import DATABASE_ERRORS, explain, is_database_fault
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

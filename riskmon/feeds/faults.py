@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from riskmon.basics.wording import printable
 from riskmon.errors import InputError
-from riskmon.text import printable
 
 
 class NoRowsError(InputError):

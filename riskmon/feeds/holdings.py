@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskmon.arrays import Days, Floats
+from riskmon.basics.arrays import Days, Floats
 from riskmon.feeds.cells.codes import clean_code, read_codes
 from riskmon.feeds.cells.dates import read_dates
 from riskmon.feeds.cells.numbers import Numbers, is_number, read_numbers

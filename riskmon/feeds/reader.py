@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path, PurePath
 
+from riskmon.basics.wording import counted
 from riskmon.feeds import limits
 from riskmon.feeds.faults import Fault, NoRows, NoRowsError, blamed_on, listed
 from riskmon.feeds.formats.archive import as_archive
@@ -20,7 +21,6 @@ from riskmon.feeds.table import HoldingsTable, NavTable
 from riskmon.feeds.tables.columns import Columns as Columns
 from riskmon.feeds.tables.columns import columns_table
 from riskmon.feeds.tables.grid import opened
-from riskmon.text import counted
 
 _EXTENSIONS = re.compile(
     r"(\.(csv|tsv|tab|psv|txt|dat|prn|xls[xm]?|xml|html?|jsonl?|ndjson|parquet))?(\.gz)?$", re.I

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from riskmon.arrays import Bools, Days, Floats, Ints
+from riskmon.basics.arrays import Bools, Days, Floats, Ints
 
 UNCHECKED = (
     "Yahoo's adjusted prices can count a capital gain twice. Download the prices again with "

@@ -4,13 +4,13 @@ from datetime import date
 
 from sqlalchemy import Connection
 
+from riskmon.basics.returns import STATUSES
+from riskmon.basics.wording import counted
 from riskmon.errors import UsageError
 from riskmon.loading.refresh import begin_input, refresh_returns
-from riskmon.returns import STATUSES
 from riskmon.settings import DataSettings
 from riskmon.store.inputs import adjustments, assets, continuations, nav_returns
 from riskmon.store.inputs.adjustments import Adjustment, Authorship
-from riskmon.text import counted
 
 
 def adjust(

@@ -8,12 +8,12 @@ from itertools import groupby
 import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.arrays import Floats
 from riskmon.backtests.conventions import convention_fault, unit_doubt
 from riskmon.backtests.coverage import MIN_FORECASTS
+from riskmon.basics.arrays import Floats
+from riskmon.basics.returns import REVERSAL
 from riskmon.feeds.forecasts.options import ForecastOptions
 from riskmon.feeds.forecasts.read import Figures, ForecastTable
-from riskmon.returns import REVERSAL
 from riskmon.store.bulk import Records
 from riskmon.store.inputs import nav_returns
 

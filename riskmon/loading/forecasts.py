@@ -9,6 +9,7 @@ from datetime import date
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Notice
+from riskmon.basics.wording import counted, level_name, listed, one_line, percent, printable
 from riskmon.errors import InputError
 from riskmon.feeds.forecasts.read import Figures, ForecastTable, Key
 from riskmon.loading import load_news
@@ -22,8 +23,6 @@ from riskmon.store.forecasts.external import Stored
 from riskmon.store.inputs import assets, loads
 from riskmon.store.inputs.loads import Origin
 from riskmon.store.locks import Lock, wait_in_transaction
-from riskmon.text import counted, printable
-from riskmon.wording import level_name, listed, one_line, percent
 
 _SHOWN = 5
 _NOUNS = ("VaR", "ES", "20-day VaR", "hypothetical return")  # of the fields of Figures

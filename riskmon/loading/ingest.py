@@ -11,6 +11,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Notice
+from riskmon.basics.returns import ReturnRules
+from riskmon.basics.wording import counted
 from riskmon.errors import InputError
 from riskmon.feeds.faults import quoted
 from riskmon.feeds.navs.rescale import chain
@@ -19,7 +21,6 @@ from riskmon.feeds.table import UNCHECKED, HoldingsTable, Issue, NavTable
 from riskmon.loading import load_news
 from riskmon.loading.refresh import add_first_returns, begin_input, refresh_returns
 from riskmon.loading.unrelated import FEWEST, is_unrelated
-from riskmon.returns import ReturnRules
 from riskmon.settings import DataSettings
 from riskmon.store.alerting import notices
 from riskmon.store.bulk import Records
@@ -34,7 +35,6 @@ from riskmon.store.inputs import (
 )
 from riskmon.store.inputs.loads import Origin
 from riskmon.store.locks import Lock, wait_in_transaction
-from riskmon.text import counted
 
 _LARGE = 50_000  # rows in a file's first part
 

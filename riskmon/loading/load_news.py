@@ -7,11 +7,10 @@ from datetime import date
 import numpy as np
 
 from riskmon.alerts.records import Notice
+from riskmon.basics.wording import command_line, counted, listed, one_line
 from riskmon.feeds.navs.rescale import FEWEST_DAYS
 from riskmon.feeds.table import UNCHECKED, Issue, NavTable
 from riskmon.store.bulk import Records
-from riskmon.text import command_line, counted
-from riskmon.wording import listed, one_line
 
 _SHOWN = 5
 _CODE_LENGTH = 40

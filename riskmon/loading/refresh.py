@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from riskmon.returns import (
+from riskmon.basics.returns import (
     GAP,
     HELD,
     LEAD,
@@ -80,7 +80,7 @@ def refresh_returns(connection: Connection, since: Mapping[int, date], rules: Re
         for asset in [asset for asset in tails if asset not in changed]:
             tail = tails[asset]
             new = return_columns(
-                histories[asset], adjusted[asset], rules, part[asset], tail.position
+                histories[asset], adjusted[asset], rules, part[asset], tail.ordinal
             )
             packed.append(pack(schema.nav_return, len(new["date"]), new | {"asset_id": asset}))
             if first := first_difference(tail.stored, new):
@@ -114,8 +114,8 @@ def _one_new_day(
     ids = whole["asset_id"][last].tolist()
     columns = {name: whole[name][last] for name in ("asset_id", "date", "distribution", "split")}
     columns |= {"value": derived.values[last], "status": derived.status[last]}
-    columns["position"] = derived.usable[last] + np.array(
-        [tails[asset].position for asset in ids], int
+    columns["ordinal"] = derived.usable[last] + np.array(
+        [tails[asset].ordinal for asset in ids], int
     )
     dates = dict(zip(ids, columns["date"].tolist(), strict=True))
     return [pack(schema.nav_return, len(last), columns)], dates
@@ -136,9 +136,9 @@ def return_columns(
     changes: Sequence[Adjustment],
     rules: ReturnRules,
     since: date = date.min,
-    position: int = 0,
+    ordinal: int = 0,
 ) -> dict[str, NDArray[np.generic]]:
-    """The columns of nav_return from `since` on, after `position` usable returns."""
+    """The columns of nav_return from `since` on, after `ordinal` usable returns."""
     columns = {name: history[name].copy() for name in ("distribution", "split")}
     columns |= {name: np.zeros(len(history), bool) for name in ("accept", "drop", "hold")}
     columns["continues"] = np.ones(len(history))
@@ -164,7 +164,7 @@ def return_columns(
         "value": derived.values[new],
         "distribution": distribution[new],
         "split": split[new],
-        "position": position + np.cumsum(derived.usable[new]),
+        "ordinal": ordinal + np.cumsum(derived.usable[new]),
         "status": derived.status[new],
     }
 

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 
 FEWEST = 5  # fewer changed NAVs are corrections, whatever they are
 _MANY = 20

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.garch.families import EGARCH, GARCH, GJR, Family
 from riskmon.models.garch.fitting import EWMA, Fits, Method, fit_windows
 from riskmon.models.kernels.vectors import ALPHA, BETA, GAMMA, MU, OMEGA
@@ -106,7 +106,7 @@ def fit_diagnostics(spec: ModelSpec, returns: ArrayLike) -> list[FitDiagnostics]
 
 
 def _diagnose(name: str, spec: ModelSpec, window: Floats) -> FitDiagnostics:
-    family, n, fewest = _FAMILIES[name], len(window), max(spec.first_position, FEWEST_RETURNS)
+    family, n, fewest = _FAMILIES[name], len(window), max(spec.returns_needed, FEWEST_RETURNS)
     if n < fewest:
         return FitDiagnostics(name, n, note=f"Needs {fewest} returns.")
     if not _varies(window):

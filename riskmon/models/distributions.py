@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.tails import Chances, Tail
 
 

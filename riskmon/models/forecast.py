@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats, Ints
+from riskmon.basics.arrays import Bools, Floats, Ints
 from riskmon.models.registry import KINDS, function_named
 from riskmon.models.result import Forecasts
 from riskmon.models.spec import ModelSpec
@@ -59,7 +59,7 @@ def forecast_funds(
     quantile, mean = np.zeros((2, *shape, len(levels)))
     groups: dict[tuple[int, int], dict[int, ModelSpec]] = {}
     for model, spec in enumerate(specs.values()):
-        groups.setdefault((spec.window, spec.first_position), {})[model] = spec
+        groups.setdefault((spec.window, spec.returns_needed), {})[model] = spec
 
     for group in groups.values():
         for rows, windows in _batches(every, [*group.values()]):
@@ -134,7 +134,7 @@ def _windows_of(funds: Sequence[FundReturns], *, dated: bool) -> Windows:
 def _batches(every: Windows, specs: Sequence[ModelSpec]) -> Iterator[tuple[Ints, Windows]]:
     """The rows with enough history and their windows, for specs that agree on both."""
     size = max(_CELLS_A_BATCH // max(map(_cells_a_row, specs)), 1)
-    ready = np.flatnonzero(every.positions >= specs[0].first_position)
+    ready = np.flatnonzero(every.ordinals >= specs[0].returns_needed)
     for first in range(0, len(ready), size):
         rows = ready[first : first + size]
         yield rows, replace(every.only(rows), length=specs[0].window)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from riskmon.arrays import Bools, Codes, Floats
+from riskmon.basics.arrays import Bools, Codes, Floats
 
-# How a forecast was fitted, from best to worst. The positions are stored: only ever append.
+# How a forecast was fitted, from best to worst. The indexes are stored: only ever append.
 #   retry: no maximum was found at the first attempt, or it was absurd; the likeliest sound fit
 #          from any starting values is used
 #   arch:  the compiled optimiser found no sound fit, and the `arch` package did
@@ -22,4 +22,4 @@ class Forecasts:
     made: Bools  # (k,)
     var: Floats  # (k, L)
     es: Floats  # (k, L)
-    fit: Codes  # (k,), positions in FIT_NAMES
+    fit: Codes  # (k,), indexes into FIT_NAMES

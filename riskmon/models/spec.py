@@ -62,7 +62,7 @@ class ModelSpec(BaseModel):
 
     @model_validator(mode="after")
     def _check_history(self) -> Self:
-        if self.first_position > self.window:
+        if self.returns_needed > self.window:
             raise ValueError(
                 f"min_history ({self.min_history}) is longer than the window ({self.window}); "
                 "lower min_history or lengthen the window"
@@ -70,9 +70,14 @@ class ModelSpec(BaseModel):
         return self
 
     @property
-    def first_position(self) -> int:
+    def returns_needed(self) -> int:
         """How many returns a fund needs before this model forecasts."""
         return min(_MIN_HISTORY, self.window) if self.min_history is None else self.min_history
+
+    @property
+    def first_position(self) -> int:
+        """The earlier name of `returns_needed`."""
+        return self.returns_needed
 
     @property
     def lookback(self) -> int:
@@ -103,7 +108,7 @@ class ModelSpec(BaseModel):
         """Canonical JSON of all that affects the forecasts. A change recomputes a stored series."""
         kind = KINDS[self.kind]
         settings = {name: getattr(self, name) for name in (*_SHARED, *kind.settings)}
-        settings["min_history"] = self.first_position
+        settings["min_history"] = self.returns_needed
         if kind.version > 1:  # the first release stored no version
             settings["version"] = kind.version
         return json.dumps(settings, sort_keys=True, separators=(",", ":"))

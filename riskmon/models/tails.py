@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from riskmon.arrays import Codes, Floats, Ints
+from riskmon.basics.arrays import Codes, Floats, Ints
 from riskmon.models.kernels.samples import RULES, ordered_tail
 from riskmon.models.spec import QuantileRule
 from riskmon.models.windows import Samples

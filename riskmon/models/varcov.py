@@ -14,7 +14,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from riskmon.arrays import Bools, Days, Floats
+from riskmon.basics.arrays import Bools, Days, Floats
 from riskmon.models.result import Forecasts
 from riskmon.models.spec import ModelSpec
 
@@ -97,7 +97,7 @@ def varcov(
         gaps = np.diff(nav_dates, prepend=nav_dates[:1]) > _LONGEST_INTERVAL
     held_from = np.array([portfolio.date for portfolio in portfolios], dtype="datetime64[D]")
     in_force = np.searchsorted(held_from, nav_dates[first:], side="right") - 1
-    needed = max(2, ceil(9 * spec.first_position / 10))
+    needed = max(2, ceil(9 * spec.returns_needed / 10))
     aligned: dict[str, _Aligned] = {}
     for index in np.unique(in_force[in_force >= 0]):
         portfolio = portfolios[int(index)]
@@ -113,7 +113,7 @@ def varcov(
             gross = np.abs(portfolio.weights)
             # Rounded so that weights of 0.6 and 0.3 cover 90%.
             coverage[row] = round(gross[priced].sum() / max(gross.sum(), 1.0), 9)
-            if day < spec.first_position:
+            if day < spec.returns_needed:
                 continue
             if coverage[row] < spec.min_coverage:
                 reasons[row] = _reason(portfolio, priced, coverage[row], spec.min_coverage)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskmon.arrays import Bools, Codes, Floats
+from riskmon.basics.arrays import Bools, Codes, Floats
 from riskmon.models.garch.families import Family
 from riskmon.models.garch.fitting import EWMA, OK, Fits, Method, fit_windows
 from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, filter_rows
@@ -43,7 +43,7 @@ def fitted(family: Family) -> Filter:
 
     def run(windows: Windows, spec: ModelSpec) -> Filtered:
         method = Method(family, spec.mean, spec.distribution, spec.engine)
-        return windows.shared(_garch, method, spec.refit_every, spec.first_position)
+        return windows.shared(_garch, method, spec.refit_every, spec.returns_needed)
 
     return run
 
@@ -68,13 +68,13 @@ def _ewma(
     return Filtered(scaled.centre, scaled.scale * sigma, Samples(residuals, counts), fit, shape)
 
 
-def _garch(windows: Windows, method: Method, refit_every: int, first_position: int) -> Filtered:
+def _garch(windows: Windows, method: Method, refit_every: int, returns_needed: int) -> Filtered:
     returns, centred = windows.returns, method.mean != "zero"
     if refit_every == 1:
         filtered = _run(returns.scaled(centred=centred).x, fit_windows(returns, method), method)
         bad = filtered.fit == EWMA
     else:
-        filtered = _run_from_refit_days(windows, method, refit_every, first_position)
+        filtered = _run_from_refit_days(windows, method, refit_every, returns_needed)
         # An old fit can be led astray by new days, or the returns may have stopped moving.
         scale = returns.scaled(centred=centred).scale
         plausible = (filtered.sigma >= MIN_SIGMA * scale) & (filtered.sigma <= MAX_SIGMA * scale)
@@ -83,11 +83,11 @@ def _garch(windows: Windows, method: Method, refit_every: int, first_position: i
 
 
 def _run_from_refit_days(
-    windows: Windows, method: Method, refit_every: int, first_position: int
+    windows: Windows, method: Method, refit_every: int, returns_needed: int
 ) -> Filtered:
     """Fit on each refit day, and run that fit's recursion on through the days since."""
-    history, ends, positions = windows.history, windows.ends, windows.positions
-    age = np.minimum(positions % refit_every, positions - first_position)
+    history, ends, ordinals = windows.history, windows.ends, windows.ordinals
+    age = np.minimum(ordinals % refit_every, ordinals - returns_needed)
     days, rows, latest = np.unique(ends - age, return_index=True, return_inverse=True)
     fitted_on = windows.only(rows, age[rows]).returns
     fits = fit_windows(fitted_on, method).only(latest)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from riskmon.arrays import Floats, Ints
+from riskmon.basics.arrays import Floats, Ints
 from riskmon.models.kernels.samples import row_moments
 
 Shared = TypeVar("Shared")
@@ -22,7 +22,7 @@ class Samples:
 
     @classmethod
     def cut(cls, source: Floats, firsts: Ints, counts: Ints) -> "Samples":
-        """Row i is `counts[i]` values of the flattened source, from position `firsts[i]`."""
+        """Row i is `counts[i]` values of the flattened source, from index `firsts[i]`."""
         columns = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
         return cls(source.take(firsts[:, None] + columns), counts)
 
@@ -82,7 +82,7 @@ class Scaled:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Window i is the last `length` of the `positions[i]` returns that its fund had by `ends[i]`.
+    """Window i is the last `length` of the `ordinals[i]` returns that its fund had by `ends[i]`.
 
     `history` holds the returns of one fund or of several, end to end, and `history_spans` the
     calendar days that each one spans. The fund of window i begins at `starts[i]`.
@@ -92,13 +92,13 @@ class Windows:
     history_spans: Floats
     starts: Ints  # (k,)
     ends: Ints  # (k,), never decreasing
-    positions: Ints  # (k,)
+    ordinals: Ints  # (k,)
     length: int
     _results: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def returns(self) -> Samples:
-        counts = np.minimum(self.positions, self.length)
+        counts = np.minimum(self.ordinals, self.length)
         firsts = self.ends - counts
         if (firsts < self.starts).any():
             raise ValueError("the returns do not reach back as far as the models' lookback")
@@ -111,8 +111,8 @@ class Windows:
 
     def only(self, rows: Ints, earlier: Ints | int = 0) -> "Windows":
         """These rows' windows, as they were `earlier` returns ago."""
-        ends, positions = self.ends[rows] - earlier, self.positions[rows] - earlier
-        return replace(self, starts=self.starts[rows], ends=ends, positions=positions)
+        ends, ordinals = self.ends[rows] - earlier, self.ordinals[rows] - earlier
+        return replace(self, starts=self.starts[rows], ends=ends, ordinals=ordinals)
 
     def shared(self, compute: Callable[..., Shared], *settings: Hashable) -> Shared:
         """`compute(self, *settings)`, done once however many models ask for it."""

@@ -19,8 +19,8 @@ from riskmon.reports.email.position import MOST_LOSSES, Position, position_of
 from riskmon.reports.rendering import open_templates
 from riskmon.results import Evidence, Loss
 from riskmon.settings import Settings
+from riskmon.settings.workspace import Workspace
 from riskmon.store.queries import evidence, reporting
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

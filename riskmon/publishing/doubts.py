@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 
 from riskmon.alerts.peers import PEER_DAYS, compare, is_far
 from riskmon.alerts.records import Notice
+from riskmon.basics.wording import one_line
 from riskmon.settings import Settings
 from riskmon.store.inputs import assets
 from riskmon.store.queries import doubtful
-from riskmon.wording import one_line
 
 _FALL_WEIGHS = timedelta(days=31)  # on a VaR, enough to be a breach's likely cause
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Notice
+from riskmon.basics.wording import counted
 from riskmon.publishing.period_figures import read_funds
 from riskmon.reports.period.periods import parse_period
 from riskmon.reports.period.tables import period_tables
@@ -15,7 +16,6 @@ from riskmon.store import issued_reports
 from riskmon.store.alerting import notices
 from riskmon.store.forecasts.official import RuleState
 from riskmon.store.issued_reports import IssuedReport
-from riskmon.text import counted
 
 _NAMED = 3
 

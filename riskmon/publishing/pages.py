@@ -8,18 +8,18 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
+from riskmon.basics.logs import progress_bar
+from riskmon.basics.wording import listed, one_line
+from riskmon.basics.workers import Workers, in_turn, open_executor
 from riskmon.errors import RiskmonError
-from riskmon.progress import progress_bar
 from riskmon.publishing.fund_figures import FigureReader
 from riskmon.publishing.page_writer import PageWriter
 from riskmon.reports.pages import files
 from riskmon.reports.pages.overview import MOST_ALERTS, Grid, overview_context
 from riskmon.results import Fund
+from riskmon.settings.workspace import Workspace
 from riskmon.store.database import snapshot
 from riskmon.store.queries import reporting
-from riskmon.wording import listed, one_line
-from riskmon.workers import Workers, in_turn, open_executor
-from riskmon.workspace import Workspace
 
 _PAGES_A_TASK = 8  # the settings travel with each task
 

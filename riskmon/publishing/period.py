@@ -9,7 +9,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from riskmon.atomic import replacing
+from riskmon.basics.files import replacing
+from riskmon.basics.wording import level_name, listed, printable
 from riskmon.errors import RiskmonError, UsageError
 from riskmon.publishing.doubts import doubts_about
 from riskmon.publishing.period_figures import read_funds
@@ -21,15 +22,13 @@ from riskmon.reports.period.versions import changes_table, figures_of
 from riskmon.reports.period.workbook import workbook_of
 from riskmon.reports.rendering import open_templates
 from riskmon.settings import Settings
+from riskmon.settings.workspace import Workspace
 from riskmon.store import issued_reports, runs
 from riskmon.store.database import snapshot
 from riskmon.store.forecasts import official
 from riskmon.store.issued_reports import Documents, IssuedReport
 from riskmon.store.queries import reporting
-from riskmon.text import printable
 from riskmon.version import __version__
-from riskmon.wording import level_name, listed
-from riskmon.workspace import Workspace
 
 # The settings on which the figures depend.
 _DECISIVE = (

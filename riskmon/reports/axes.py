@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Days, Floats
+from riskmon.basics.arrays import Days, Floats
 from riskmon.results import Track
 
 _LABEL_WIDTH = 0.2  # of a chart on a phone

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from riskmon.arrays import Floats
 from riskmon.backtests.ranking import Standing, rank_models
+from riskmon.basics.arrays import Floats
 from riskmon.results import BacktestState, Field
 
 

@@ -10,14 +10,13 @@ import numpy as np
 from markupsafe import escape
 from PIL import Image, ImageDraw, ImageFont
 
-from riskmon.arrays import Days, Floats
-from riskmon.atomic import replacing
 from riskmon.backtests.counts import exceeded
+from riskmon.basics.arrays import Days, Floats
+from riskmon.basics.files import bundled, replacing
+from riskmon.basics.wording import printable
 from riskmon.errors import RiskmonError, UsageError
 from riskmon.reports import axes
 from riskmon.reports.pages.model_chart import chart_scale, model_chart, pens, stretches
-from riskmon.resources import bundled
-from riskmon.text import printable
 
 _CAPTION = (
     "Bars are returns, lines are each model's VaR drawn as a return, and rings are its "

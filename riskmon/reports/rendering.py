@@ -18,10 +18,10 @@ from jinja2.bccache import Bucket, FileSystemBytecodeCache
 from jinja2.loaders import ChoiceLoader
 from markupsafe import Markup, escape
 
-from riskmon import wording
+from riskmon.basics import wording
+from riskmon.basics.files import bundled
+from riskmon.basics.wording import counted, printable
 from riskmon.reports import desk_paths
-from riskmon.resources import bundled
-from riskmon.text import counted, printable
 from riskmon.version import __version__
 
 _log = logging.getLogger(__name__)

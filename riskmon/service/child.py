@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from riskmon import logs
+from riskmon.basics import logs
 
 _GRACE = 5  # seconds; Docker kills what has not stopped after ten
 _PR_SET_PDEATHSIG = 1

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from riskmon.service.child import run_in_child
-from riskmon.workspace import Workspace
+from riskmon.settings.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ import logging
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import News, Notice
+from riskmon.basics.logs import redact
 from riskmon.daily.deliver import queue
 from riskmon.daily.setbacks import cause_of, warn_plainly
-from riskmon.logs import redact
 from riskmon.publishing.digest import compose
+from riskmon.settings.workspace import Workspace
 from riskmon.store import key_values
 from riskmon.store.locks import limit_waits
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -14,18 +14,18 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 from sqlalchemy import Connection
 
+from riskmon.basics.wording import counted
 from riskmon.daily.deliver import deliver
 from riskmon.errors import RiskmonError
 from riskmon.service.child import run_in_child
 from riskmon.service.desk import DeskKeeper
 from riskmon.service.status import clock_time, next_time
 from riskmon.settings import ScheduleSettings
+from riskmon.settings.workspace import Workspace, open_workspace
 from riskmon.store import runs
 from riskmon.store.database import DATABASE_ERRORS, check_revision, connect
 from riskmon.store.locks import Lock, try_for_session
 from riskmon.store.queries.health import RunState, latest_runs
-from riskmon.text import counted
-from riskmon.workspace import Workspace, open_workspace
 
 log = logging.getLogger(__name__)
 

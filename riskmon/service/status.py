@@ -7,13 +7,13 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Severity
-from riskmon.cron import parse_cron
+from riskmon.basics.cron import parse_cron
+from riskmon.basics.wording import counted
 from riskmon.settings import ScheduleSettings, Settings
+from riskmon.settings.workspace import Workspace
 from riskmon.store.locks import Lock, is_held
 from riskmon.store.queries import health
 from riskmon.store.server.address import location
-from riskmon.text import counted
-from riskmon.workspace import Workspace
 
 RUN_GRACE = timedelta(minutes=30)
 MAIL_GRACE = timedelta(minutes=15)

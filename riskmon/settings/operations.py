@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from riskmon.cron import check_cron
+from riskmon.basics.cron import check_cron
 from riskmon.settings.fields import Recipient, Section, one_address
 
 _SAFE_URL = re.compile(r"(https://[^/@]+|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?)(/|$)")

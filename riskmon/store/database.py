@@ -8,14 +8,14 @@ import psycopg
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url, text
 from sqlalchemy.exc import DBAPIError
 
+from riskmon.basics.logs import redact
 from riskmon.errors import RiskmonError, UsageError
-from riskmon.logs import redact
+from riskmon.settings.workspace import SETTINGS_FILE, Workspace
 from riskmon.store.array_parameters import with_quick_arrays
 from riskmon.store.server import embedded
 from riskmon.store.server.connection_string import parse_connection_string
-from riskmon.workspace import SETTINGS_FILE, Workspace
 
-REVISION = "0002"
+REVISION = "0003"
 OLDEST_SERVER = 15
 DATABASE_ERRORS = (DBAPIError, psycopg.Error)  # COPY raises psycopg's own
 

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from riskmon.arrays import Floats
 from riskmon.backtests.confidence_set import model_confidence_set
 from riskmon.backtests.losses import pinball
 from riskmon.backtests.ranking import rank_models
+from riskmon.basics.arrays import Floats
 from riskmon.study.forecasts import forecast_tables
 from riskmon.study.inputs import (
     Models,

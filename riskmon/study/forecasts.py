@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from riskmon.arrays import Floats
 from riskmon.backtests.counts import exceeded
+from riskmon.basics.arrays import Floats
 from riskmon.errors import InputError
 from riskmon.models.forecast import forecast
 from riskmon.models.registry import KINDS

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskmon.arrays import Floats
 from riskmon.backtests.conventions import sign_doubt, unit_doubt
 from riskmon.backtests.counts import count, exceeded
 from riskmon.backtests.coverage import VERDICTS, ZONES, coverage, verdicts
 from riskmon.backtests.further import TestResult, further_tests
 from riskmon.backtests.losses import Losses, mean_losses
+from riskmon.basics.arrays import Floats
 from riskmon.errors import InputError
 from riskmon.study.forecasts import AS_OF
 from riskmon.study.inputs import check_significance, checked_levels, checked_series

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskmon.arrays import Bools, Days, Ints
+from riskmon.basics.arrays import Bools, Days, Ints
 from riskmon.errors import InputError, UsageError
 from riskmon.feeds.faults import listed, quoted
 from riskmon.feeds.options import ReadOptions

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
+from riskmon.basics.returns import derive_returns
 from riskmon.errors import InputError
-from riskmon.returns import derive_returns
 from riskmon.study.inputs import checked_series
 
 

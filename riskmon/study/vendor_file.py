@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskmon.arrays import Floats
 from riskmon.backtests.conventions import convention_fault
+from riskmon.basics.arrays import Floats
 from riskmon.errors import InputError, UsageError
 from riskmon.feeds.faults import listed, quoted
 from riskmon.feeds.options import ReadOptions

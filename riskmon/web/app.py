@@ -18,13 +18,13 @@ from starlette.routing import Route
 
 from riskmon.errors import RiskmonError, UsageError
 from riskmon.reports.rendering import open_templates
+from riskmon.settings.workspace import Workspace
 from riskmon.store.database import DATABASE_ERRORS, connect, explain
 from riskmon.store.inputs import assets
 from riskmon.web.access import admit, is_cross_site, vouched_address
 from riskmon.web.desk import Desk, web_settings
 from riskmon.web.routes import ROUTES, Access, DeskRoute
 from riskmon.web.visit import Refusal, Visit, render, templates
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

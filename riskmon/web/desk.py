@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from riskmon.errors import RiskmonError, UsageError
 from riskmon.settings import WebSettings
+from riskmon.settings.workspace import SETTINGS_FILE, Workspace, read_settings
 from riskmon.store import desk_tokens
 from riskmon.store.database import connect
-from riskmon.workspace import SETTINGS_FILE, Workspace, read_settings
 
 RATE_MINUTES = 15
 LINKS_AN_ADDRESS, LINKS_A_CLIENT = 5, 30

@@ -8,10 +8,10 @@ from collections.abc import Callable
 import uvicorn
 
 from riskmon.errors import RiskmonError
+from riskmon.settings.workspace import Workspace
 from riskmon.web.app import create_app
 from riskmon.web.desk import web_settings
 from riskmon.web.pages.funds import warm_up
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

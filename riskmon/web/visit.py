@@ -16,18 +16,18 @@ from starlette.datastructures import QueryParams
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
+from riskmon.basics.files import bundled
+from riskmon.basics.wording import one_line
 from riskmon.errors import UsageError
 from riskmon.publishing.fund_figures import FigureReader
 from riskmon.reports.rendering import environment
-from riskmon.resources import bundled
 from riskmon.review.signature import LONGEST_NOTE, Signature
 from riskmon.settings import Settings, WebSettings
+from riskmon.settings.workspace import Workspace
 from riskmon.store import runs
 from riskmon.version import __version__
 from riskmon.web.access import Visitor, cookie_name, form_token
 from riskmon.web.desk import Desk, web_settings
-from riskmon.wording import one_line
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from riskmon.returns import LEAD, STATUSES, carry_past_dropped, derive_returns
+from riskmon.basics.returns import LEAD, STATUSES, carry_past_dropped, derive_returns
 
 
 def statuses(navs, intervals=None, **columns):

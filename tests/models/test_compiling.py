@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import riskmon
-from riskmon import compiling
-from riskmon.resources import bundled
+from riskmon.basics import compiling
+from riskmon.basics.files import bundled
 from tests.harness import navs_from, noise
 
 FOLDER = f"riskmon-numba-{os.geteuid()}"

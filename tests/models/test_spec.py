@@ -50,9 +50,9 @@ def test_wrong_settings_are_explained(settings, message):
 
 
 def test_history_needed():
-    assert ModelSpec(kind="hs").first_position == 250
-    assert ModelSpec(kind="hs", window=100).first_position == 100
-    assert ModelSpec(kind="hs", min_history=30).first_position == 30
+    assert ModelSpec(kind="hs").returns_needed == 250
+    assert ModelSpec(kind="hs", window=100).returns_needed == 100
+    assert ModelSpec(kind="hs", min_history=30).returns_needed == 30
     assert ModelSpec(kind="garch", refit_every=25).lookback == 524
 
 

@@ -18,7 +18,7 @@ from riskmon.daily import deliver
 from riskmon.errors import UsageError
 from riskmon.service import scheduler
 from riskmon.service.status import next_time
-from riskmon.workspace import open_workspace
+from riskmon.settings.workspace import open_workspace
 
 HOME = Path(os.environ["RISKMON_HOME"])
 

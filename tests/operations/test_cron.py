@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from apscheduler.triggers.cron import CronTrigger
 
-from riskmon.cron import check_cron, parse_cron
+from riskmon.basics.cron import check_cron, parse_cron
 
 
 def times(expression, start, count, zone="UTC"):

@@ -5,9 +5,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from riskmon import logs
+from riskmon.basics import logs
 from riskmon.daily.heartbeat import beat
-from riskmon.workspace import open_workspace
+from riskmon.settings.workspace import open_workspace
 
 TOKEN = "5bf66975-d4c7-4bf5-bcc8-b8d8a82ea278"
 

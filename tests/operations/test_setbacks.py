@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from riskmon import cluster
+from riskmon.basics import cluster
 from riskmon.daily import run
 from riskmon.errors import RiskmonError
 from riskmon.store.database import execute

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from riskmon.resources import bundled
+from riskmon.basics.files import bundled
 from tests.harness import text_of
 from tests.real_data import real_file
 from tests.reports.scenes import Page, html_of

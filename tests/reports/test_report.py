@@ -109,7 +109,7 @@ def test_an_undetailed_page_gives_the_command_and_needs_no_heavy_library(site):
 import datetime, pathlib, sys
 from riskmon.publishing import digest, pages
 from riskmon.store.database import connect
-from riskmon.workspace import open_workspace
+from riskmon.settings.workspace import open_workspace
 workspace = open_workspace(pathlib.Path({str(site.home)!r}))
 with connect(workspace) as connection:
     pages.publish(connection, workspace, {DAYS[-1]!r}, ["BAD"], workspace.reports, detailed=False)

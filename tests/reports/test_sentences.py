@@ -5,8 +5,8 @@ import pytest
 from riskmon.alerts.kinds import describe
 from riskmon.alerts.notices import describe_notice
 from riskmon.alerts.records import Notice
+from riskmon.basics.wording import one_line, percent, percents_apart, use_name
 from riskmon.reports.pages.files import page_name
-from riskmon.wording import one_line, percent, percents_apart, use_name
 from tests.reports.scenes import BACKTEST, DAY, HOSTILE, LIMIT, alert
 
 BUNCHED = BACKTEST | {"exceedances": 3, "n11": 2, "p_uc": 0.76, "p_ind": 0.00007, "p_cc": 0.0004}

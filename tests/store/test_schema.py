@@ -10,8 +10,8 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import inspect, text
 
 from riskmon.backtests.coverage import VERDICTS, ZONES
+from riskmon.basics.returns import STATUSES
 from riskmon.models.result import FIT_NAMES
-from riskmon.returns import STATUSES
 from riskmon.store.database import REVISION, connect
 from riskmon.store.schema import metadata
 from riskmon.store.server.migrate import alembic_config

@@ -5,7 +5,7 @@ import re
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 
-from riskmon.wording import percent
+from riskmon.basics.wording import percent
 from tests.reports.chromium import OVERFLOW, phone_tab
 from tests.reports.scenes import html_of
 from tests.web.support import CRASH, ODD, REVIEWER, SPLIT_DAY, mailed_link, troubled_funds

@@ -10,12 +10,12 @@ import numpy as np
 
 from riskmon.alerts.kind import Account, Kind, Topic
 from riskmon.alerts.records import Alert, Facts, Severity
-from riskmon.arrays import Bools
 from riskmon.backtests.counts import running_counts
 from riskmon.backtests.coverage import FAIL, Coverage, coverage, verdicts
+from riskmon.basics.arrays import Bools
+from riskmon.basics.wording import expected, level_name, listed, one_line, p_value
 from riskmon.results import BacktestState, Evidence, Track
 from riskmon.settings import BacktestSettings, Settings
-from riskmon.wording import expected, level_name, listed, one_line, p_value
 
 TOO_MANY, BUNCHED, SPACED = "too often", "in bunches", "at too even intervals"
 

@@ -5,8 +5,8 @@ from datetime import date
 from riskmon.alerts.kind import Topic
 from riskmon.alerts.kinds.backtest import Backtest
 from riskmon.alerts.records import Alert, Severity
-from riskmon.arrays import Bools
 from riskmon.backtests.coverage import CONSERVATIVE, Coverage, verdicts
+from riskmon.basics.arrays import Bools
 from riskmon.results import Track
 from riskmon.settings import BacktestSettings, Settings
 

@@ -7,8 +7,8 @@ and once a file's is resolved, loaded (whether that file came again). For a date
 
 from riskmon.alerts.kind import Kind, Topic
 from riskmon.alerts.records import Alert
+from riskmon.basics.wording import listed, one_line
 from riskmon.results import Evidence
-from riskmon.wording import listed, one_line
 
 _FAILED = Topic(
     140,

@@ -10,8 +10,8 @@ import numpy as np
 from riskmon.alerts.following import Follower, running_count
 from riskmon.alerts.kind import Kind, Topic
 from riskmon.alerts.records import Alert, Episode, Severity
-from riskmon.arrays import Days
-from riskmon.text import counted
+from riskmon.basics.arrays import Days
+from riskmon.basics.wording import counted
 
 
 def fit_episodes(follower: Follower, dates: Days, fits: Sequence[str], days: int) -> list[Episode]:

@@ -12,7 +12,7 @@ from riskmon.alerts.episodes import Changes, reconcile, resolved
 from riskmon.alerts.kind import Account, Kind, Topic
 from riskmon.alerts.records import Alert, Episode, Severity
 from riskmon.alerts.watched import Moves, Watched
-from riskmon.arrays import Bools, Days
+from riskmon.basics.arrays import Bools, Days
 from riskmon.results import Evidence
 from riskmon.settings import Settings
 

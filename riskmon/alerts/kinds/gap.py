@@ -11,7 +11,7 @@ from riskmon.alerts.kind import Topic
 from riskmon.alerts.kinds.jump import Jump, move_clause, unexplained
 from riskmon.alerts.records import Alert
 from riskmon.alerts.watched import OddMove, Watched
-from riskmon.returns import GAP
+from riskmon.basics.returns import GAP
 
 # In standard deviations over the gap. A fall is large where it would pass a 99% VaR.
 _LARGE_FALL, _LARGE_RISE = 2.33, 4

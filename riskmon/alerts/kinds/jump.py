@@ -11,7 +11,7 @@ from riskmon.alerts.episodes import Changes
 from riskmon.alerts.kind import Kind, Topic
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
 from riskmon.alerts.watched import OddMove, Watched
-from riskmon.returns import HELD
+from riskmon.basics.returns import HELD
 
 
 class Jump(Kind):

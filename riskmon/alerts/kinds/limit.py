@@ -21,11 +21,10 @@ from riskmon.alerts.following import Follower
 from riskmon.alerts.kind import Account, Kind, Topic
 from riskmon.alerts.limit_use import METHOD_NAMES, LimitUse
 from riskmon.alerts.records import Alert, Episode, Facts, Reason, Severity
-from riskmon.arrays import Days, Ints
+from riskmon.basics.arrays import Days, Ints
+from riskmon.basics.wording import counted, one_line, percents_apart, use_name
 from riskmon.results import Evidence
 from riskmon.settings import Settings
-from riskmon.text import counted
-from riskmon.wording import one_line, percents_apart, use_name
 
 REGIMES = {"ucits": "UCITS", "sec-18f-4": "SEC Rule 18f-4"}
 
@@ -85,10 +84,10 @@ def limit_episodes(
 
 
 def history_episodes(
-    follower: Follower, regime: str, dates: Days, positions: Ints, windows: Ints
+    follower: Follower, regime: str, dates: Days, ordinals: Ints, windows: Ints
 ) -> list[Episode]:
     """While the model sees fewer returns than the regime asks for. A window of 0 is unknown."""
-    required, seen = follower.rules.history(regime), np.minimum(positions, windows)
+    required, seen = follower.rules.history(regime), np.minimum(ordinals, windows)
     short = (seen < required) & (windows > 0)
 
     def facts(day: int) -> Facts:

@@ -11,7 +11,7 @@ from riskmon.alerts.episodes import Changes, track
 from riskmon.alerts.kind import Kind, Topic
 from riskmon.alerts.records import Alert, Episode, Severity
 from riskmon.alerts.watched import Watched
-from riskmon.wording import one_line
+from riskmon.basics.wording import one_line
 
 _CAUSES = {
     "outside": " Its file has not come, or lacks this fund.",
@@ -63,7 +63,7 @@ def _fault(fund: Watched, model: str) -> Episode | None:
     if fund.ended or (last or date.min) >= fund.due or too_early:
         return None
     spec, official = settings.models[model], model == fund.official
-    owed = official and (fund.had_official or fund.returns >= spec.first_position)
+    owed = official and (fund.had_official or fund.returns >= spec.returns_needed)
     if not (last or owed) or fund.dormant or settings.fund(fund.code).benchmark_only:
         return None
     # Another engine's figure for one NAV may well come only with the next.

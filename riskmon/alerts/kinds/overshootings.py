@@ -10,11 +10,11 @@ from riskmon.alerts.following import Follower, running_count
 from riskmon.alerts.kind import Account, Kind, Topic
 from riskmon.alerts.kinds.backtest import days_of, exceedance_noun
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
-from riskmon.arrays import Bools, Days, Floats
 from riskmon.backtests.counts import exceeded
+from riskmon.basics.arrays import Bools, Days, Floats
+from riskmon.basics.wording import level_name
 from riskmon.results import Evidence
 from riskmon.settings import Settings
-from riskmon.wording import level_name
 
 
 def overshot(returns: Floats, var: Floats) -> Bools:

@@ -10,7 +10,7 @@ from riskmon.alerts.episodes import Changes
 from riskmon.alerts.kind import Kind, Topic
 from riskmon.alerts.records import Alert, Episode, Severity
 from riskmon.alerts.watched import OddMove, Watched
-from riskmon.returns import REVERSAL
+from riskmon.basics.returns import REVERSAL
 
 
 class Reversal(Kind):

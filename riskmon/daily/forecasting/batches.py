@@ -6,17 +6,17 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass
 from datetime import date
 
+from riskmon.basics.logs import progress_bar
+from riskmon.basics.workers import Workers, in_turn, open_executor
 from riskmon.daily.context import RunContext
 from riskmon.daily.forecasting.commit import commit
 from riskmon.daily.forecasting.jobs import Job, jobs_for
 from riskmon.daily.forecasting.plan import Plan, Recipes, has_changed_settings, is_due, plan_fund
 from riskmon.daily.forecasting.task import Outcome, warm_up, work_out
 from riskmon.errors import RiskmonError
-from riskmon.progress import progress_bar
 from riskmon.store.database import DATABASE_ERRORS, snapshot
 from riskmon.store.forecasts import fund_state
 from riskmon.store.forecasts.fund_state import FundState
-from riskmon.workers import Workers, in_turn, open_executor
 
 log = logging.getLogger(__name__)
 

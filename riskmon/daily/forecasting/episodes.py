@@ -12,8 +12,8 @@ import numpy as np
 from riskmon.alerts.episodes import Changes, follow, reconcile, standing_on
 from riskmon.alerts.grading import backtest_episode, backtest_signals
 from riskmon.alerts.records import Alert, Episode, Severity
-from riskmon.arrays import Bools
 from riskmon.backtests.coverage import CONSERVATIVE, verdicts
+from riskmon.basics.arrays import Bools
 from riskmon.daily.forecasting.grid import Grid
 from riskmon.daily.forecasting.jobs import Job
 from riskmon.daily.forecasting.judge import Judged

@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from riskmon.arrays import Days, Ints
+from riskmon.basics.arrays import Days, Ints
+from riskmon.basics.returns import GAP, HELD, REVERSAL, gaps
 from riskmon.daily.forecasting.grid import Grid, Part
 from riskmon.daily.forecasting.plan import Input
 from riskmon.models.forecast import FundReturns, forecast_funds
 from riskmon.models.result import Forecasts
 from riskmon.models.varcov import Varcov, varcov
-from riskmon.returns import GAP, HELD, REVERSAL, gaps
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts.forecast_rows import Exposure
 from riskmon.store.forecasts.fund_state import CARRIED, EARLIER
@@ -42,9 +42,9 @@ def _fund_returns(part: Part) -> FundReturns:
     # The oldest row is the fund's first NAV, or was read only for its date.
     usable = status[1:] <= REVERSAL
     returns, spans = values[1:][usable], (dates[1:] - dates[:-1])[usable].astype(np.int64)
-    positions = part.returns["position"]
-    offset = int(positions[-1]) - len(returns)
-    return FundReturns(returns, positions[part.first_new :] - offset, offset, spans)
+    ordinals = part.returns["ordinal"]
+    offset = int(ordinals[-1]) - len(returns)
+    return FundReturns(returns, ordinals[part.first_new :] - offset, offset, spans)
 
 
 def _from_holdings(grid: Grid) -> None:

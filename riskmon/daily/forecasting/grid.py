@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from riskmon.arrays import Ints
+from riskmon.basics.arrays import Ints
+from riskmon.basics.returns import REVERSAL
 from riskmon.daily.forecasting.jobs import Job
 from riskmon.daily.forecasting.plan import Step
-from riskmon.returns import REVERSAL
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts.forecast_rows import Exposure
 from riskmon.store.inputs.nav_returns import RETURNS

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from sqlalchemy import Connection
 
 from riskmon.alerts.grading import JUDGED_KINDS
+from riskmon.basics.returns import LEAD, ReturnRules
 from riskmon.daily.forecasting.plan import Plan, longest_lookback
 from riskmon.loading.refresh import stored_rules
-from riskmon.returns import LEAD, ReturnRules
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts import external, fund_state
 from riskmon.store.forecasts.fund_state import History

@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmon.arrays import Bools, Days, Ints
 from riskmon.backtests.counts import N, count, exceeded, running_counts
 from riskmon.backtests.coverage import Coverage, coverage, verdicts
+from riskmon.basics.arrays import Bools, Days, Ints
 from riskmon.daily.forecasting.grid import Grid
 from riskmon.store import schema
 from riskmon.store.bulk import pack

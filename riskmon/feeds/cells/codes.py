@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskmon.arrays import Ints
+from riskmon.basics.arrays import Ints
 from riskmon.feeds import limits
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.formats.sheet import Unclosed

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from riskmon.arrays import Days, Floats
+from riskmon.basics.arrays import Days, Floats
 from riskmon.feeds.cells.spellings import (
     ORDERED,
     ROC_BEFORE_100,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Floats, Ints
+from riskmon.basics.arrays import Floats, Ints
 from riskmon.feeds.cells.numbers import Numbers
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.options import flag

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats
+from riskmon.basics.arrays import Bools, Floats
 from riskmon.feeds.cells.currencies import CURRENCY
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.formats.sheet import Typed

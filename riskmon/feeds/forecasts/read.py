@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.feeds.cells.codes import clean_code, read_codes
 from riskmon.feeds.cells.dates import read_dates
 from riskmon.feeds.cells.numbers import Numbers, read_numbers

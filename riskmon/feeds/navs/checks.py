@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from riskmon.arrays import Bools, Days, Floats, Ints
+from riskmon.basics.arrays import Bools, Days, Floats, Ints
 from riskmon.feeds.cells.events import Event, gather_events
 from riskmon.feeds.faults import quoted
 from riskmon.feeds.table import Issue, NavTable

@@ -8,7 +8,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.feeds.cells.numbers import is_missing, is_number, rough_numbers, settled_mark
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.grid import Grid

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from riskmon.arrays import Days, Ints
+from riskmon.basics.arrays import Days, Ints
 from riskmon.feeds.cells.codes import read_codes
 from riskmon.feeds.cells.numbers import is_missing
 from riskmon.feeds.faults import Fault, quoted

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.feeds.cells.numbers import is_missing, is_number, rough_numbers
 from riskmon.feeds.faults import Fault, listed
 from riskmon.feeds.navs.evidence import ENOUGH_ROWS, Evidence

@@ -9,7 +9,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from riskmon.arrays import Bools, Days, Floats, Ints
+from riskmon.basics.arrays import Bools, Days, Floats, Ints
 from riskmon.feeds.cells.codes import clean_code, read_codes
 from riskmon.feeds.cells.dates import read_dates
 from riskmon.feeds.cells.events import ColumnReader, read_distributions, read_splits

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 
 _NOISE = 2e-6  # vendors compute in single precision, and differently at each download
 FEWEST_DAYS = 3

@@ -9,12 +9,12 @@ from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
 
+from riskmon.basics.wording import printable
 from riskmon.errors import RiskmonError
 from riskmon.feeds.reader import read_file
 from riskmon.feeds.sources.contents import read_contents
 from riskmon.feeds.sources.delivery import Delivery, PullContext, failure
 from riskmon.feeds.sources.settings import FolderSource
-from riskmon.text import printable
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download", "~")
 _LITTER = ("thumbs.db", "desktop.ini")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Days, Floats, Ints
+from riskmon.basics.arrays import Days, Floats, Ints
 from riskmon.feeds.cells.dates import read_dates
 from riskmon.feeds.cells.numbers import Numbers, read_numbers
 from riskmon.feeds.faults import Fault, blamed_on, quoted

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from arch import univariate
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.garch.families import Family
 from riskmon.models.kernels.likelihood import MAX_SIGMA, MIN_SIGMA, filter_rows
 from riskmon.models.kernels.vectors import ALPHA, BETA, GAMMA, MU, OMEGA, SIZE

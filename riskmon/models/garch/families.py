@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 
 Constraint = tuple[float, float, float, float, float, float]
 

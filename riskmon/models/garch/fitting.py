@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from riskmon.arrays import Bools, Codes, Floats, Ints
+from riskmon.basics.arrays import Bools, Codes, Floats, Ints
 from riskmon.models.garch.families import Family
 from riskmon.models.kernels.likelihood import likeliest_fits, recursion_starts
 from riskmon.models.result import FIT_NAMES

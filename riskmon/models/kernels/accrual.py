@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskmon.arrays import Floats, Ints
+from riskmon.basics.arrays import Floats, Ints
 from riskmon.models.kernels.compiler import inlined, kernel
 
 FIRST_DAYS = 20

@@ -6,7 +6,7 @@ from zlib import crc32
 
 import numba
 
-from riskmon.compiling import Function, compiled
+from riskmon.basics.compiling import Function, compiled
 
 _SOURCES = crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 # No fastmath: reordered sums would make a stored figure depend on the processor's vector width.

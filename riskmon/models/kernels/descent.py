@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats
+from riskmon.basics.arrays import Bools, Floats
 from riskmon.models.kernels import egarch, gjr
 from riskmon.models.kernels.compiler import inlined
 from riskmon.models.kernels.quadratic import SYSTEM_SHAPE, constrained_step

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.kernels import sums
 from riskmon.models.kernels.compiler import kernel
 from riskmon.models.kernels.exponential import STEPS, exp_factors

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from riskmon.arrays import Bools, Floats, Ints
+from riskmon.basics.arrays import Bools, Floats, Ints
 from riskmon.models.kernels import egarch, gjr
 from riskmon.models.kernels.compiler import kernel
 from riskmon.models.kernels.descent import Problem, descend, new_scratch

@@ -1,6 +1,6 @@
 """The step of the optimiser: a small quadratic programme, solved exactly by an active set."""
 
-from riskmon.arrays import Bools, Floats
+from riskmon.basics.arrays import Bools, Floats
 from riskmon.models.kernels.compiler import inlined
 from riskmon.models.kernels.vectors import SIZE
 

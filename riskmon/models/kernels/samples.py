@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from riskmon.arrays import Floats, Ints
+from riskmon.basics.arrays import Floats, Ints
 from riskmon.models.kernels.compiler import kernel
 
 RULES = ("unbiased", "order", "linear")

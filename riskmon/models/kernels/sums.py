@@ -11,7 +11,7 @@ bits are then the same on any processor.
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.kernels.compiler import inlined, kernel
 from riskmon.models.kernels.vectors import ALPHA, BETA, GAMMA, MU, OMEGA, SIZE
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.kernels.accrual import FIRST_DAYS, Filtering, filter_windows, path_growth
 from riskmon.models.kinds.parametric import exact_when_constant
 from riskmon.models.spec import ModelSpec

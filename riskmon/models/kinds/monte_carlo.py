@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.models.distributions import freedom_from_kurtosis, student_t_quantile
 from riskmon.models.kinds.parametric import exact_when_constant, log_returns
 from riskmon.models.spec import ModelSpec

@@ -11,10 +11,10 @@ from riskmon.alerts.commands import ack_command, note_command
 from riskmon.alerts.kinds import dated
 from riskmon.alerts.notices import describe_notice
 from riskmon.alerts.records import Alert
+from riskmon.basics.wording import spreadsheet_safe
 from riskmon.reports.email.entries import remedies
 from riskmon.reports.email.items import Item
 from riskmon.settings import Settings
-from riskmon.text import spreadsheet_safe
 
 _COLUMNS = (
     "topic",

@@ -9,6 +9,7 @@ from css_inline import inline
 
 from riskmon.alerts.kind import SECTIONS, Account
 from riskmon.alerts.records import Alert, News, Notice
+from riskmon.basics.wording import level_name, one_line
 from riskmon.reports import desk_paths
 from riskmon.reports.email import entries, rows
 from riskmon.reports.email.attachment import attachment
@@ -21,7 +22,6 @@ from riskmon.reports.email.summary import Summary, summarize
 from riskmon.reports.rendering import Templates
 from riskmon.results import Evidence, Track
 from riskmon.settings import Settings
-from riskmon.wording import level_name, one_line
 
 # Gmail clips a message whose encoded HTML passes 102 KB.
 HTML_BYTES = 80_000

@@ -10,14 +10,13 @@ from riskmon.alerts.kind import Account
 from riskmon.alerts.kinds import describe, kind_named, today
 from riskmon.alerts.notices import describe_notice
 from riskmon.alerts.records import Alert, News, Notice, Reason
+from riskmon.basics.wording import counted, listed, one_line, printable, use_name
 from riskmon.reports import desk_paths
 from riskmon.reports.email.items import Item, funds_of
 from riskmon.reports.email.position import NAME_LENGTH
 from riskmon.reports.email.stories import Story
 from riskmon.results import Evidence
 from riskmon.settings import Settings
-from riskmon.text import counted, printable
-from riskmon.wording import listed, one_line, use_name
 
 _ON_THE_DESK = ("riskmon adjust ", "riskmon alerts ")
 _MOST_NAMES = 30

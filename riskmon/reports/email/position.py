@@ -11,10 +11,17 @@ from riskmon.alerts.kinds import topic_of
 from riskmon.alerts.limit_use import METHOD_NAMES
 from riskmon.alerts.records import Alert, Facts
 from riskmon.backtests.counts import exceeded
+from riskmon.basics.wording import (
+    counted,
+    level_name,
+    listed,
+    one_line,
+    percent,
+    percents_apart,
+    use_name,
+)
 from riskmon.results import Loss
 from riskmon.settings import Settings
-from riskmon.text import counted
-from riskmon.wording import level_name, listed, one_line, percent, percents_apart, use_name
 
 MOST_LOSSES = 5
 NAME_LENGTH = 40

@@ -9,10 +9,10 @@ from riskmon.alerts.commands import SIGNED, note_command, payout_command
 from riskmon.alerts.kinds.backtest import BUNCHED, causes, telling_test
 from riskmon.alerts.notices import outcome
 from riskmon.alerts.records import Alert, Notice
+from riskmon.basics.wording import expected, level_name, one_line, probability
 from riskmon.reports import desk_paths
 from riskmon.reports.email.summary import challenger_change
 from riskmon.results import BacktestState
-from riskmon.wording import expected, level_name, one_line, probability
 
 # With no peers to compare, a fall beyond both may be a payout, or a split too small to be held.
 _SUSPECT_LOSS, _SUSPECT_MULTIPLE = 0.02, 3

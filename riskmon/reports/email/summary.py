@@ -10,11 +10,10 @@ from riskmon.alerts.grading import judged_kind
 from riskmon.alerts.kinds import standing_out, topic_of
 from riskmon.alerts.kinds.backtest import CHALLENGER
 from riskmon.alerts.records import Alert, Notice
+from riskmon.basics.wording import counted, listed, one_line
 from riskmon.reports.email.items import Item, funds_of
 from riskmon.reports.email.position import NAME_LENGTH, Line, Position
 from riskmon.reports.email.stories import Story
-from riskmon.text import counted
-from riskmon.wording import listed, one_line
 
 _SUBJECT_LENGTH = 120
 

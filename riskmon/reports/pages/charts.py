@@ -12,10 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup, escape
 
-from riskmon.arrays import Days, Floats, Ints
+from riskmon.basics.arrays import Days, Floats, Ints
+from riskmon.basics.wording import percent, probability, use_name
 from riskmon.reports import axes
 from riskmon.results import Track
-from riskmon.wording import percent, probability, use_name
 
 _STEPS = 999  # of the height
 _SMALLEST_P = 1e-4

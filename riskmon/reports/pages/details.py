@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from riskmon.arrays import Floats
 from riskmon.backtests.confidence_set import model_confidence_set
 from riskmon.backtests.further import further_tests
 from riskmon.backtests.losses import pinball
+from riskmon.basics.arrays import Floats
 from riskmon.models.diagnostics import FitDiagnostics, describe, fit_diagnostics
 from riskmon.reports.challengers import var_by_model
 from riskmon.reports.pages.fund import FundFigures
@@ -48,7 +48,7 @@ def _fits(settings: Settings, returns: Floats) -> list[tuple[FitDiagnostics, lis
     known: dict[tuple[object, ...], list[FitDiagnostics]] = {}
     users: dict[FitDiagnostics, list[str]] = {}
     for name, spec in settings.models.items():
-        method = spec.window, spec.first_position, spec.mean, spec.distribution, spec.engine
+        method = spec.window, spec.returns_needed, spec.mean, spec.distribution, spec.engine
         key = (spec.families, *method)
         if key not in known:
             known[key] = fit_diagnostics(spec, returns)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from riskmon.atomic import replacing
+from riskmon.basics.files import replacing
 from riskmon.errors import RiskmonError
 
 FUND_FOLDER = "funds"

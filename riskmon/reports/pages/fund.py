@@ -14,7 +14,7 @@ from riskmon.alerts.kind import Account
 from riskmon.alerts.kinds.limit import REGIMES, limit_clause
 from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert, Facts
-from riskmon.arrays import Floats
+from riskmon.basics.arrays import Floats
 from riskmon.reports.challengers import ranking, var_by_model
 from riskmon.reports.pages import charts
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
@@ -72,7 +72,7 @@ def fund_context(
         "official": figures.official,
         "changes": [(before, day) for (_, before), (day, _) in pairwise(terms)][::-1],
         "state": fund_state(fund, settings, as_of, bool(figures.forecasts), figures.dormant),
-        "needed": settings.models[figures.official].first_position,
+        "needed": settings.models[figures.official].returns_needed,
         "symbols": SYMBOLS,
         "forecasts": [official[level] for level in sorted(official, reverse=True)],
         "levels": [

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from markupsafe import Markup, escape
 
-from riskmon.arrays import Days, Floats
 from riskmon.backtests.counts import exceeded
+from riskmon.basics.arrays import Days, Floats
+from riskmon.basics.wording import percent, printable
 from riskmon.reports import axes
 from riskmon.reports.pages import charts
-from riskmon.text import printable
-from riskmon.wording import percent
 
 _HEIGHT = 280
 _COLOURS = (

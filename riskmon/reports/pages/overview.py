@@ -16,13 +16,12 @@ from markupsafe import Markup, escape
 from riskmon.alerts.kind import Account
 from riskmon.alerts.kinds import topic_of
 from riskmon.alerts.records import Alert, Facts
-from riskmon.arrays import Ints
 from riskmon.backtests.coverage import FAIL, VERDICTS
+from riskmon.basics.arrays import Ints
+from riskmon.basics.wording import percent, printable, use_name
 from riskmon.reports.pages.alert_list import alert_entry
 from riskmon.results import Forecast, Fund
 from riskmon.settings import Settings
-from riskmon.text import printable
-from riskmon.wording import percent, use_name
 
 _log = logging.getLogger(__name__)
 

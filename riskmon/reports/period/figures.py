@@ -13,8 +13,8 @@ from riskmon.alerts.kinds.limit import REGIMES
 from riskmon.alerts.kinds.overshootings import overshot
 from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert
-from riskmon.arrays import Days, Floats
-from riskmon.calendars import business_days
+from riskmon.basics.arrays import Days, Floats
+from riskmon.basics.calendars import business_days
 from riskmon.reports.period.periods import Period
 from riskmon.results import BacktestState, Review
 from riskmon.settings import Settings

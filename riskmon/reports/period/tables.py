@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
+from riskmon.basics.wording import level_name, percent, printable, probability, use_name
 from riskmon.reports.period.figures import FundPeriod, Overshootings
 from riskmon.reports.period.periods import Period
 from riskmon.results import Review
 from riskmon.settings import Settings
-from riskmon.text import printable
-from riskmon.wording import level_name, percent, probability, use_name
 
 Row = tuple[Any, ...]
 

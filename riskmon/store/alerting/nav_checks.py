@@ -8,7 +8,7 @@ from datetime import date
 from sqlalchemy import Connection
 
 from riskmon.alerts.watched import Moves, OddMove, Watched
-from riskmon.returns import FIRST, GAP, REVERSAL, RHYTHM_INTERVALS
+from riskmon.basics.returns import FIRST, GAP, REVERSAL, RHYTHM_INTERVALS
 from riskmon.store.bulk import Record
 from riskmon.store.database import execute, rows, scalar
 
@@ -41,7 +41,7 @@ def fund_ids(connection: Connection) -> list[int]:
 def read_states(connection: Connection, ids: Sequence[int], as_of: date) -> list[WatchState]:
     sql = f"""
         SELECT a.id, a.code, coalesce(t.through, :never), coalesce(l.date, :never),
-               coalesce(l.position, 0), w.through, coalesce(w.had_official, false),
+               coalesce(l.ordinal, 0), w.through, coalesce(w.had_official, false),
                coalesce(w.dormant, false),
                CASE WHEN l.date <= t.watched_from THEN (
                    SELECT r.as_of FROM nav n JOIN load ON load.id = n.load_id
@@ -54,7 +54,7 @@ def read_states(connection: Connection, ids: Sequence[int], as_of: date) -> list
         FROM asset a
         LEFT JOIN fund_state t ON t.asset_id = a.id LEFT JOIN watch_state w ON w.asset_id = a.id
         LEFT JOIN LATERAL (
-            SELECT date, position FROM nav_return
+            SELECT date, ordinal FROM nav_return
             WHERE asset_id = a.id AND date <= greatest(:as_of, t.through)
             ORDER BY date DESC LIMIT 1) l ON true
         WHERE a.id = ANY(:ids) ORDER BY a.id

@@ -9,7 +9,7 @@ from struct import unpack
 
 from sqlalchemy import Connection
 
-from riskmon.returns import REVERSAL
+from riskmon.basics.returns import REVERSAL
 from riskmon.store import schema
 from riskmon.store.bulk import Record
 from riskmon.store.database import execute, rows, scalar

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.returns import REVERSAL
+from riskmon.basics.returns import REVERSAL
 from riskmon.settings import Settings
 from riskmon.store.bulk import Record, Records
 from riskmon.store.database import execute, rows
@@ -25,7 +25,7 @@ _FORECASTS = Record(
     realized_return=("double", "coalesce(realized_return, 0)"),
     hypothetical=("double", "'NaN'"),  # `read_official` puts an external model's return here
 )
-_POSITIONS = Record(date="date", position="integer")
+_ORDINALS = Record(date="date", ordinal="integer")
 
 
 @dataclass(frozen=True)
@@ -147,16 +147,16 @@ def read_returns(
     return [RETURNS.decode(row[0]) for row in found]
 
 
-def read_positions(connection: Connection, since: Mapping[int, date]) -> dict[int, Records]:
+def read_ordinals(connection: Connection, since: Mapping[int, date]) -> dict[int, Records]:
     """By fund, how many usable returns it had on each date that a run has taken in."""
     sql = f"""
-        SELECT w.id, (SELECT {_POSITIONS.aggregate("date")} FROM nav_return
-                      WHERE asset_id = w.id AND date > w.since AND date <= t.through) AS positions
+        SELECT w.id, (SELECT {_ORDINALS.aggregate("date")} FROM nav_return
+                      WHERE asset_id = w.id AND date > w.since AND date <= t.through) AS ordinals
         FROM unnest(CAST(:ids AS int[]), CAST(:since AS date[])) w (id, since)
         JOIN fund_state t ON t.asset_id = w.id
     """
     found = rows(connection, sql, ids=list(since), since=list(since.values()))
-    return {row.id: _POSITIONS.decode(row.positions) for row in found}
+    return {row.id: _ORDINALS.decode(row.ordinals) for row in found}
 
 
 def record_progress(connection: Connection, funds: Sequence[RuleState]) -> None:

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
+from riskmon.basics.returns import REVERSAL
 from riskmon.models.varcov import Portfolio, SecurityReturns
-from riskmon.returns import REVERSAL
 from riskmon.store.bulk import Records
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.inputs.nav_returns import RETURNS

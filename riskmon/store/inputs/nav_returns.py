@@ -12,7 +12,7 @@ from riskmon.store.bulk import Record, Records, copy_in
 from riskmon.store.database import execute, rows
 from riskmon.store.inputs.navs import decoded
 
-RETURNS = Record.of(schema.nav_return, ("date", "value", "position", "status"))
+RETURNS = Record.of(schema.nav_return, ("date", "value", "ordinal", "status"))
 _SINCE = "unnest(CAST(:ids AS int[]), CAST(:since AS date[])) w (id, since)"
 
 
@@ -21,7 +21,7 @@ class StoredReturns:
     """An asset's stored RETURNS from some date on, and what leads up to them."""
 
     stored: Records
-    position: int  # usable returns before that date
+    ordinal: int  # usable returns before that date
     lead_from: date  # the NAVs from here on decide those returns
 
 
@@ -30,7 +30,7 @@ def read_since(
 ) -> dict[int, StoredReturns]:
     earlier = "FROM nav_return WHERE asset_id = w.id AND date < w.since ORDER BY date DESC"
     sql = f"""
-        SELECT w.id, (SELECT position {earlier} LIMIT 1) AS position,
+        SELECT w.id, (SELECT ordinal {earlier} LIMIT 1) AS ordinal,
                (SELECT date {earlier} OFFSET :skip LIMIT 1) AS lead_from,
                (SELECT {RETURNS.aggregate("date")} FROM nav_return
                 WHERE asset_id = w.id AND date >= w.since) AS stored
@@ -39,7 +39,7 @@ def read_since(
     found = rows(connection, sql, ids=list(since), since=list(since.values()), skip=lead - 1)
     stored = decoded(RETURNS, [row.stored for row in found])
     return {
-        row.id: StoredReturns(own, row.position or 0, row.lead_from or date.min)
+        row.id: StoredReturns(own, row.ordinal or 0, row.lead_from or date.min)
         for row, own in zip(found, stored, strict=True)
     }
 

@@ -7,8 +7,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Facts, Notice
-from riskmon.arrays import Days, Floats
-from riskmon.returns import REVERSAL
+from riskmon.basics.arrays import Days, Floats
+from riskmon.basics.returns import REVERSAL
 from riskmon.store.bulk import Record
 from riskmon.store.database import rows
 
@@ -21,10 +21,10 @@ def suspect_navs(
     connection: Connection, ids: Collection[int], until: date
 ) -> list[tuple[str, Facts, int]]:
     """Each unsettled reversal, oldest first: its fund, its facts, and the returns since."""
-    position = "SELECT position FROM nav_return WHERE asset_id = a.id AND date <="
+    ordinal = "SELECT ordinal FROM nav_return WHERE asset_id = a.id AND date <="
     sql = f"""
-        SELECT a.code, l.facts, ({position} :until ORDER BY date DESC LIMIT 1)
-                              - ({position} l.opened_on ORDER BY date DESC LIMIT 1)
+        SELECT a.code, l.facts, ({ordinal} :until ORDER BY date DESC LIMIT 1)
+                              - ({ordinal} l.opened_on ORDER BY date DESC LIMIT 1)
         FROM alert l JOIN asset a ON a.id = l.asset_id
         WHERE l.asset_id = ANY(:ids) AND l.kind = 'reversal' AND withdrawn_by IS NULL
           AND resolved_on IS NULL AND opened_on <= :until

@@ -7,8 +7,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.alerts.records import Alert
-from riskmon.arrays import Floats
 from riskmon.backtests.coverage import VERDICTS, ZONES
+from riskmon.basics.arrays import Floats
 from riskmon.models.result import FIT_NAMES
 from riskmon.results import BacktestState, Field, Forecast, Loss, Track
 from riskmon.store.bulk import Record, Records
@@ -160,7 +160,7 @@ def usable_returns(connection: Connection, asset_id: int, until: date, count: in
 def return_counts(connection: Connection, ids: Collection[int], until: date) -> dict[int, int]:
     """By fund, how many usable returns it had by `until`."""
     sql = """
-        SELECT w.id, (SELECT position FROM nav_return WHERE asset_id = w.id AND date <= :until
+        SELECT w.id, (SELECT ordinal FROM nav_return WHERE asset_id = w.id AND date <= :until
                       ORDER BY date DESC LIMIT 1)
         FROM unnest(CAST(:ids AS int[])) w (id)"""
     return {row[0]: row[1] for row in rows(connection, sql, ids=list(ids), until=until)}

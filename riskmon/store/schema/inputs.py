@@ -81,7 +81,7 @@ nav_return = Table(
     key("asset_id", Integer),
     key("date", Date),
     *required(Double, "value", "distribution", "split"),  # adjustments applied
-    *required(Integer, "position"),  # how many usable returns there are up to this date
+    *required(Integer, "ordinal"),  # how many usable returns there are up to this date
     *required(SmallInteger, "status"),  # see returns.STATUSES
     Index("nav_return_odd", "asset_id", "date", postgresql_where=text("status <> 0")),
 )

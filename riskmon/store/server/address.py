@@ -1,9 +1,9 @@
 """Where the database is, in words that are safe to show."""
 
 from riskmon.errors import UsageError
+from riskmon.settings.workspace import Workspace
 from riskmon.store.database import database_url
 from riskmon.store.server import embedded
-from riskmon.workspace import Workspace
 
 
 def public_url(workspace: Workspace) -> str:

@@ -19,7 +19,7 @@ from psycopg.sql import SQL, Composed, Identifier
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection
 
-from riskmon.atomic import replacing
+from riskmon.basics.files import replacing
 from riskmon.errors import RiskmonError
 from riskmon.store.database import REVISION, driver, rows, scalar, snapshot, stored_revision
 from riskmon.store.locks import Lock, wait_in_transaction

@@ -4,8 +4,8 @@ from alembic import command
 from alembic.config import Config
 from sqlalchemy import Connection
 
+from riskmon.basics.files import bundled
 from riskmon.errors import RiskmonError
-from riskmon.resources import bundled
 from riskmon.store.database import REVISION, scalar, stored_revision
 from riskmon.store.locks import Lock, wait_in_transaction
 

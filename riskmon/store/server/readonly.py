@@ -20,9 +20,9 @@ import psycopg
 from pydantic import SecretStr
 
 from riskmon.errors import RiskmonError, UsageError
+from riskmon.settings.workspace import Workspace
 from riskmon.store.database import connect, database_url, driver
 from riskmon.store.server import embedded
-from riskmon.workspace import Workspace
 
 _BATCH = 20_000
 _ONLY_READS = "`riskmon sql` only reads: give it one SELECT, EXPLAIN or SHOW."

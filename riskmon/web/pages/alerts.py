@@ -10,6 +10,7 @@ from starlette.responses import Response
 
 from riskmon.alerts.kinds import describe, kind_named
 from riskmon.alerts.records import Alert
+from riskmon.basics.wording import counted
 from riskmon.errors import UsageError
 from riskmon.publishing.evidence import limit_facts
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
@@ -19,7 +20,6 @@ from riskmon.service.status import read_status
 from riskmon.store.alerting import reviews
 from riskmon.store.database import snapshot
 from riskmon.store.queries import desk, reporting
-from riskmon.text import counted
 from riskmon.web.pages.days import unexplained_days
 from riskmon.web.visit import Visit, not_found, number_from
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from starlette.responses import Response
 
+from riskmon.basics.wording import counted
 from riskmon.reports.desk_paths import day_path
 from riskmon.review import actions
 from riskmon.store.database import snapshot
 from riskmon.store.queries import desk
-from riskmon.text import counted
 from riskmon.web.visit import Visit, date_from
 
 _RECENT = timedelta(days=366)

@@ -7,17 +7,17 @@ from sqlalchemy import Connection
 from starlette.background import BackgroundTask
 from starlette.responses import Response
 
+from riskmon.basics.wording import counted
 from riskmon.channels.direct import send_text
 from riskmon.errors import RiskmonError
 from riskmon.settings import WebSettings
+from riskmon.settings.workspace import Workspace
 from riskmon.store import desk_tokens
 from riskmon.store.database import DATABASE_ERRORS, connect
 from riskmon.store.desk_tokens import Holder
-from riskmon.text import counted
 from riskmon.web.access import Visitor, admit, client_address, session_token
 from riskmon.web.desk import RATE_MINUTES, web_settings
 from riskmon.web.visit import Refusal, Visit, own_path
-from riskmon.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

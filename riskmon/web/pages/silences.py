@@ -6,11 +6,11 @@ from typing import Any
 
 from starlette.responses import Response
 
+from riskmon.basics.wording import counted
 from riskmon.errors import UsageError
 from riskmon.review import actions
 from riskmon.store.alerting import reviews
 from riskmon.store.database import snapshot
-from riskmon.text import counted
 from riskmon.web.pages.alerts import visible_alerts
 from riskmon.web.visit import Refusal, Visit, date_from
 

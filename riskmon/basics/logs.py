@@ -1,11 +1,12 @@
-"""The log on standard error, and keeping secrets out of it."""
+"""The log and the progress bar on standard error, and keeping secrets out of the log."""
 
 import json
 import logging
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from enum import StrEnum
 from urllib.parse import quote, quote_plus, unquote
@@ -98,3 +99,18 @@ def _secrets() -> set[str]:
         for raw in [os.fsencode(secret)]
     )
     return {spelling for group in spellings for spelling in group if spelling.strip()}
+
+
+@contextmanager
+def progress_bar(description: str, total: int) -> Iterator[Callable[[], None]]:
+    """Show a progress bar if standard error is a terminal. Call what it yields after each step."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda: bar.advance(task)

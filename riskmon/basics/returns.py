@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmon.arrays import Bools, Codes, Days, Floats
+from riskmon.basics.arrays import Bools, Codes, Days, Floats
 
 # The codes are stored. A reversal is a usable return that undoes the large one before it.
 STATUSES = ("ok", "reversal", "first", "held", "gap")

@@ -1,11 +1,11 @@
-"""Files that appear whole or not at all."""
+"""Writing a file whole or not at all, and finding the folders that riskmon ships."""
 
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal
 
 
 @contextmanager
@@ -27,3 +27,10 @@ def replacing(path: Path, mode: int = 0o666, *, durable: bool = True) -> Iterato
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def bundled(name: Literal["migrations", "templates"]) -> Path:
+    """The folder of this name: inside the package in a wheel, or at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    in_wheel = package / "_bundled" / name
+    return in_wheel if in_wheel.is_dir() else package.parent / name

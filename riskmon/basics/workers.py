@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from riskmon.cluster import open_cluster
+from riskmon.basics.cluster import open_cluster
 
 _Result = TypeVar("_Result")
 

@@ -1,0 +1,1 @@
+ALTER TABLE nav_return RENAME COLUMN position TO ordinal;
