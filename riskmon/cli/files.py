@@ -121,7 +121,7 @@ def holdings(
 ) -> None:
     """Load a fund's dated holdings, for the varcov model."""
     from riskmon.feeds.reader import read_file, read_holdings
-    from riskmon.loading.ingest import ingest_holdings
+    from riskmon.loading.holdings import ingest_holdings
     from riskmon.loading.load_news import nothing_stored
     from riskmon.store.database import connect_to_change
 

@@ -1,8 +1,10 @@
 """What the readers hand on: checked tables, and the rows they had to leave out."""
 
 import datetime
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -62,17 +64,56 @@ class NavTable:
         )
 
 
+# What can be known of a holding. Rates are fractions, durations years, and money is in the
+# fund's currency. TERMS describe the security, and FIGURES change from day to day.
+TEXT_TERMS = (
+    *("name", "isin", "cusip", "sedol", "ticker", "kind", "currency", "counter_currency"),
+    *("sector", "country", "option_type", "underlying", "proxy", "spread"),
+)
+TERMS = (*TEXT_TERMS, "coupon", "strike", "multiplier", "maturity")
+SENSITIVITIES = ("duration", "spread_duration", "ytm", "volatility", "delta")
+FIGURES = (
+    *("quantity", "price", "market_value", "notional", "exposure", "underlying_price"),
+    *SENSITIVITIES,
+)
+
+Details = Mapping[str, Sequence[Any]]  # by field, a value or None for each row
+
+
+@dataclass(frozen=True)
+class NetAssets:
+    amount: float | None = None
+    currency: str | None = None
+
+
 @dataclass(frozen=True)
 class HoldingsTable:
-    """Rows sorted by date, then security, and unique."""
+    """One fund's rows, sorted by date, then security, and unique."""
 
     date: Days
     security: tuple[str, ...]
-    weight: Floats  # fractions of NAV; negative for a short position
+    weight: Floats  # fractions of NAV; negative if short
     issues: tuple[Issue, ...]
     understood: tuple[str, ...]
+    # Any of TERMS and FIGURES; and shared_ticker, True where other securities have that ticker.
+    details: Details = field(default_factory=dict)
+    net_assets: Mapping[datetime.date, NetAssets] = field(default_factory=dict)
 
     def only(self, keep: Bools) -> "HoldingsTable":
         """The table with just these rows."""
-        security = tuple(compress(self.security, keep))
-        return replace(self, date=self.date[keep], security=security, weight=self.weight[keep])
+        return replace(
+            self,
+            date=self.date[keep],
+            security=tuple(compress(self.security, keep)),
+            weight=self.weight[keep],
+            details={name: [*compress(values, keep)] for name, values in self.details.items()},
+        )
+
+
+@dataclass(frozen=True)
+class SecuritiesTable:
+    """What a user states about securities: any of TERMS and SENSITIVITIES."""
+
+    security: tuple[str, ...]  # unique
+    details: Details
+    understood: tuple[str, ...]

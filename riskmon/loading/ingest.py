@@ -28,13 +28,10 @@ from riskmon.store.inputs import (
     adjustments,
     assets,
     continuations,
-    holdings,
     loads,
-    nav_returns,
     navs,
 )
 from riskmon.store.inputs.loads import Origin
-from riskmon.store.locks import Lock, wait_in_transaction
 
 _LARGE = 50_000  # rows in a file's first part
 
@@ -280,23 +277,6 @@ def record_issues(
 def ingest_holdings(
     connection: Connection, fund: str, table: HoldingsTable, origin: Origin
 ) -> Ingested:
-    """Store each date's holdings as a whole, in place of any stored for that date."""
-    wait_in_transaction(connection, Lock.INPUT)
-    fund_id = assets.require(connection, "fund", fund)
-    ids = assets.register(connection, "security", table.security)
-    by_date: dict[date, dict[int, float]] = defaultdict(dict)
-    for day, code, weight in zip(table.date.tolist(), table.security, table.weight, strict=True):
-        by_date[day][ids[code]] = float(weight)
-    stored = {day: holdings.stored_weights(connection, fund_id, day) for day in by_date}
-    changed = {day: weights for day, weights in by_date.items() if weights != stored[day]}
-    issues = loads.unseen_issues(connection, table.issues, origin.sha256)
-    if changed or issues:
-        load_id = loads.record_load(connection, origin, table.understood)
-        record_issues(connection, load_id, origin, issues, {})
-        for day, weights in changed.items():
-            holdings.replace_weights(connection, fund_id, day, weights, load_id)
-    if changed:
-        nav_returns.queue(connection, "holdings", {fund_id: min(changed)})
-    corrected = sum(len(weights) for day, weights in changed.items() if stored[day])
-    added = sum(map(len, changed.values())) - corrected
-    return Ingested(added, corrected, len(table.security) - added - corrected)
+    from riskmon.loading.holdings import ingest_holdings
+
+    return ingest_holdings(connection, fund, table, origin)

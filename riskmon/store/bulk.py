@@ -1,6 +1,6 @@
 """Arrays to and from PostgreSQL in its binary format, with no Python object a row."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -103,6 +103,16 @@ def copy_in(connection: Connection, table: Table, pieces: Iterable[bytes]) -> No
         for piece in pieces:
             copy.write(piece)
         copy.write(_TRAILER)
+
+
+def copy_rows(
+    connection: Connection, table: str, columns: Sequence[str], values: Iterable[Sequence[Any]]
+) -> None:
+    """Add rows that hold text or nulls, which `pack` cannot."""
+    sql = f"COPY {table} ({', '.join(columns)}) FROM STDIN"
+    with driver(connection).cursor() as cursor, cursor.copy(sql.encode()) as copy:
+        for row in values:
+            copy.write_row(row)
 
 
 def analyze_grown(connection: Connection) -> None:

@@ -1,4 +1,4 @@
-"""Funds and securities, which share the tables for NAVs and returns."""
+"""Funds, securities and market factors, which share the table of NAVs."""
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from riskmon.errors import UsageError
 from riskmon.store.database import execute, rows
 
-Kind = Literal["fund", "security"]
+Kind = Literal["fund", "security", "factor"]
 
 
 def ids_of(connection: Connection, kind: Kind, codes: Iterable[str]) -> dict[str, int]:
@@ -35,13 +35,15 @@ def require(connection: Connection, kind: Kind, code: str) -> int:
     if found := ids_of(connection, kind, [code]):
         return found[code]
     nearest = difflib.get_close_matches(code, all_codes(connection, kind), n=1)
-    loader = "ingest" if kind == "fund" else "prices"
+    loader = {"fund": "ingest", "security": "prices", "factor": "factors"}[kind]
     hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Load it with `riskmon {loader}`."
     raise UsageError(f"There is no {kind} {code!r}. {hint}")
 
 
 def all_ids(connection: Connection) -> list[int]:
-    return [row.id for row in rows(connection, "SELECT id FROM asset ORDER BY id")]
+    """The ids of all that has returns: funds and securities."""
+    sql = "SELECT id FROM asset WHERE kind <> 'factor' ORDER BY id"
+    return [row.id for row in rows(connection, sql)]
 
 
 def scales(connection: Connection, ids: Sequence[int]) -> dict[int, float]:

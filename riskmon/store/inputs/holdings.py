@@ -1,20 +1,32 @@
 """What funds hold, and the returns of those securities."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.basics.returns import REVERSAL
+from riskmon.feeds.table import FIGURES, SENSITIVITIES, TERMS, NetAssets
 from riskmon.models.varcov import Portfolio, SecurityReturns
-from riskmon.store.bulk import Records
+from riskmon.store.bulk import Records, copy_rows
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.inputs.nav_returns import RETURNS
 
-Weights = Mapping[int, float]  # by the security's id
+TERMS_ROW = ("code", *TERMS, "shared_ticker")
+HOLDING_ROW = ("security_id", "terms_id", "weight", *FIGURES)
+STATED = (*TERMS, *SENSITIVITIES)
+Terms = tuple[Any, ...]  # the values of TERMS_ROW
 _PRICE_LEAD_DAYS = 31
+
+
+@dataclass(frozen=True)
+class StoredPortfolio:
+    net_assets: NetAssets
+    holdings: set[tuple[Any, ...]]  # the values of HOLDING_ROW
 
 
 @dataclass(frozen=True)
@@ -26,23 +38,116 @@ class Holdings:
     securities: dict[str, SecurityReturns]
 
 
-def stored_weights(connection: Connection, fund_id: int, day: date) -> Weights:
-    sql = "SELECT * FROM holding WHERE asset_id = :id AND date = :day AND replaced_by IS NULL"
-    return {row.security_id: row.weight for row in rows(connection, sql, id=fund_id, day=day)}
+def register_terms(connection: Connection, described: Sequence[Terms]) -> list[int]:
+    """The id of each description, storing those that are new."""
+    digests = [_digest(terms) for terms in described]
+    sql = "SELECT digest, id FROM terms WHERE digest = ANY(:digests)"
+    ids = {row.digest: row.id for row in rows(connection, sql, digests=digests)}
+    new = {d: terms for d, terms in zip(digests, described, strict=True) if d not in ids}
+    if new:
+        copy_rows(connection, "terms", ("digest", *TERMS_ROW), ((d, *new[d]) for d in new))
+        added = {row.digest: row.id for row in rows(connection, sql, digests=list(new))}
+        _match_stated(connection, list(added.values()))
+        ids |= added
+    return [ids[digest] for digest in digests]
 
 
-def replace_weights(
-    connection: Connection, fund_id: int, day: date, weights: Weights, load_id: int
+def _digest(terms: Terms) -> str:
+    named = zip(TERMS_ROW[1:], terms[1:], strict=True)
+    text = "\x1f".join([terms[0], *(f"{n}={value}" for n, value in named if value is not None)])
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def stored_portfolios(
+    connection: Connection, fund_id: int, days: Sequence[date]
+) -> dict[date, StoredPortfolio]:
+    """The fund's current portfolios on those of the days that have one."""
+    current = "asset_id = :id AND date = ANY(CAST(:days AS date[])) AND replaced_by IS NULL"
+    given = {"id": fund_id, "days": list(days)}
+    found = {
+        row.date: StoredPortfolio(NetAssets(row.net_assets, row.currency), set())
+        for row in rows(connection, f"SELECT * FROM portfolio WHERE {current}", **given)
+    }
+    sql = f"SELECT date, {', '.join(HOLDING_ROW)} FROM holding WHERE {current}"
+    for row in rows(connection, sql, **given) if found else ():
+        found[row[0]].holdings.add(row[1:])
+    return found
+
+
+def replace_portfolios(
+    connection: Connection, fund_id: int, portfolios: Mapping[date, StoredPortfolio], load_id: int
 ) -> None:
+    """Store each day's portfolio. One that it replaces stays, marked as replaced."""
+    given = {"id": fund_id, "days": list(portfolios), "load": load_id}
+    for table in ("holding", "portfolio"):
+        sql = f"""
+            UPDATE {table} SET replaced_by = :load
+            WHERE asset_id = :id AND date = ANY(:days) AND replaced_by IS NULL
+        """
+        execute(connection, sql, **given)
+    key = ("asset_id", "date", "load_id")
+    sizes = ((fund_id, day, load_id, *astuple(p.net_assets)) for day, p in portfolios.items())
+    copy_rows(connection, "portfolio", (*key, "net_assets", "currency"), sizes)
+    lines = (
+        (fund_id, day, load_id, *row) for day, p in portfolios.items() for row in sorted(p.holdings)
+    )
+    copy_rows(connection, "holding", (*key, *HOLDING_ROW), lines)
     sql = """
-        WITH replaced AS (
-            UPDATE holding SET replaced_by = :load
-            WHERE asset_id = :id AND date = :day AND replaced_by IS NULL)
-        INSERT INTO holding (asset_id, date, load_id, security_id, weight)
-        SELECT :id, :day, :load, * FROM unnest(CAST(:held AS int[]), CAST(:weights AS float8[]))
+        INSERT INTO fund_terms
+        SELECT terms_id, asset_id, min(date) FROM holding h
+        WHERE asset_id = :id AND date = ANY(:days) AND load_id = :load AND NOT EXISTS (
+            SELECT FROM fund_terms
+            WHERE (terms_id, asset_id) = (h.terms_id, h.asset_id) AND since <= h.date)
+        GROUP BY 1, 2 ON CONFLICT (terms_id, asset_id) DO UPDATE SET since = excluded.since
     """
-    held, shares = list(weights), list(weights.values())
-    execute(connection, sql, id=fund_id, day=day, load=load_id, held=held, weights=shares)
+    execute(connection, sql, **given)
+
+
+def stated_terms(connection: Connection, codes: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """By code, the STATED fields that are in force."""
+    sql = "SELECT * FROM stated_terms WHERE code = ANY(:codes) AND replaced_by IS NULL"
+    found = rows(connection, sql, codes=list(codes))
+    return {row.code: {name: getattr(row, name) for name in STATED} for row in found}
+
+
+def replace_stated(
+    connection: Connection, stated: Mapping[str, Mapping[str, Any]], load_id: int
+) -> dict[int, date]:
+    """Store what is stated, by code. Gives the first date that it affects, by fund."""
+    sql = """
+        UPDATE stated_terms SET replaced_by = :load WHERE code = ANY(:codes) AND replaced_by IS NULL
+    """
+    execute(connection, sql, load=load_id, codes=list(stated))
+    lines = ((code, load_id, *(own[name] for name in STATED)) for code, own in stated.items())
+    copy_rows(connection, "stated_terms", ("code", "load_id", *STATED), lines)
+    sql = "SELECT asset_id, min(since) FROM fund_terms WHERE terms_id = ANY(:ids) GROUP BY 1"
+    return dict(rows(connection, sql, ids=_match_stated(connection, None)))
+
+
+def _match_stated(connection: Connection, ids: list[int] | None) -> list[int]:
+    """Point these terms, or all, at the statement that shares their best identifier.
+
+    Gives the ids of those that now point elsewhere.
+    """
+    sql = """
+        WITH own AS (SELECT * FROM terms WHERE CAST(:ids AS int[]) IS NULL OR id = ANY(:ids)),
+        best AS (
+            SELECT DISTINCT ON (t.id) t.id, s.id AS stated_id
+            FROM own t CROSS JOIN unnest(ARRAY[
+                code, isin, cusip, sedol,
+                CASE WHEN shared_ticker IS NULL AND kind IS DISTINCT FROM 'cash' THEN ticker END
+            ]) WITH ORDINALITY known (identifier, rank)
+            JOIN (
+                SELECT id, isin, c.* FROM stated_terms,
+                    unnest(ARRAY[code, isin, cusip, sedol, ticker])
+                    WITH ORDINALITY c (identifier, rank)
+                WHERE replaced_by IS NULL) s USING (identifier)
+            WHERE s.rank = 1 OR (s.isin <> t.isin) IS NOT TRUE
+            ORDER BY t.id, s.rank > 1, known.rank, s.rank, s.id DESC)
+        UPDATE terms SET stated_id = best.stated_id FROM own LEFT JOIN best USING (id)
+        WHERE terms.id = own.id AND own.stated_id IS DISTINCT FROM best.stated_id RETURNING terms.id
+    """
+    return [row.id for row in rows(connection, sql, ids=ids)]
 
 
 def read_holdings(

@@ -66,14 +66,16 @@ def queue(
 
 
 def queue_changed_returns(connection: Connection, since: Mapping[int, date]) -> None:
-    """A fund's own returns change all its models; a security's, those that look at holdings."""
+    """Queue all models of a fund whose returns changed, and the holdings of whoever holds it."""
     sql = f"""
         INSERT INTO pending (asset_id, scope, since)
         SELECT w.id, 'returns', w.since FROM {_SINCE} JOIN asset USING (id) WHERE kind = 'fund'
         UNION ALL
-        SELECT h.asset_id, 'holdings', min(greatest(w.since, h.date))
-        FROM {_SINCE} JOIN holding h ON h.security_id = w.id
-        WHERE h.replaced_by IS NULL GROUP BY h.asset_id
+        SELECT f.asset_id, 'holdings', min(greatest(w.since, f.since))
+        FROM {_SINCE} JOIN asset a USING (id)
+        JOIN (SELECT id, unnest(codes || underlying || proxy) AS code FROM known_terms) t
+            USING (code)
+        JOIN fund_terms f ON f.terms_id = t.id GROUP BY f.asset_id
     """
     execute(connection, sql, ids=list(since), since=list(since.values()))
 

@@ -21,7 +21,7 @@ asset = Table(
     "asset",
     metadata,
     identity(),
-    *required(Text, "kind", "code"),  # kind: fund, or security for the prices of holdings
+    *required(Text, "kind", "code"),  # kind: fund, security or factor
     # Turns the vendor's latest back-adjusted prices into the stored ones.
     Column("scale", Double, nullable=False, server_default="1"),
     UniqueConstraint("code", "kind"),
@@ -84,18 +84,6 @@ nav_return = Table(
     *required(Integer, "ordinal"),  # how many usable returns there are up to this date
     *required(SmallInteger, "status"),  # see returns.STATUSES
     Index("nav_return_odd", "asset_id", "date", postgresql_where=text("status <> 0")),
-)
-
-holding = Table(
-    "holding",
-    metadata,
-    identity(BigInteger),
-    *required(Integer, "asset_id", "security_id", "load_id"),
-    *required(Date, "date"),
-    *required(Double, "weight"),
-    *optional(Integer, "replaced_by"),  # a later load
-    Index("holding_by_fund", "asset_id", "date"),
-    Index("holding_by_security", "security_id"),
 )
 
 data_issue = Table(
