@@ -1,0 +1,195 @@
+"""Securities' returns and factors' levels, and their moves between any dates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskmon.basics.arrays import Codes, Days, Floats, Ints
+
+FactorKind = Literal["price", "fx", "yield", "spread", "volatility"]
+
+# How well a move is known. It is LATE if it starts from an older price than its interval does,
+# UNCHANGED if there is no price within the interval, and MISSING if it cannot be told at all.
+EXACT, LATE, UNCHANGED, MISSING = range(4)
+_NEVER = -(2**30)  # the day of the last price, before there is one
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """A security's return since its previous price, by ascending date; NaN where there is none.
+
+    `levels` are the prices as quoted. Only an option on it that states no spot needs them.
+    """
+
+    dates: Days
+    returns: Floats
+    levels: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A market factor's finite levels, by ascending date.
+
+    Yields, spreads and volatilities are fractions (0.04), and move by differences. Prices and
+    exchange rates move by ratios. An exchange rate is in units of `currency` for one of `base`.
+    """
+
+    kind: FactorKind
+    dates: Days
+    values: Floats
+    currency: str | None = None
+    base: str | None = None  # of an exchange rate
+    years: float | None = None  # of a yield: its maturity
+    underlying: str | None = None  # of a volatility: the security or price factor that it is of
+    commodity: bool = False  # of a price: False for an index of shares
+
+    @property
+    def by_ratio(self) -> bool:
+        return self.kind in ("price", "fx")
+
+    def levels(self, dates: Days, max_age: int) -> Floats:
+        """The last level by each of the dates, or NaN if that is over `max_age` days old."""
+        return _last_known(self.dates, self.values, dates, max_age)
+
+    def moves(self, dates: Days, max_age: int) -> Floats:
+        """The move (n - 1,) from each of n dates to the next; NaN where it is unknown."""
+        levels = self.levels(dates, max_age)
+        if not self.by_ratio:
+            return levels[1:] - levels[:-1]
+        levels[levels <= 0] = np.nan
+        return levels[1:] / levels[:-1] - 1
+
+    def states(self, dates: Days, max_age: int) -> Codes:
+        """How well each of `moves` is known."""
+        days = np.append(_NEVER, self.dates.astype(np.int64))
+        last = days[np.searchsorted(self.dates, dates, side="right")]
+        states = _states(last, dates.astype(np.int64), max_age)
+        states[np.isnan(self.moves(dates, max_age))] = MISSING
+        return states
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Securities and factors by name. Share one between funds: it lays its prices out only once.
+
+    It may reach past the dates that are asked about, which see nothing later than themselves.
+    """
+
+    prices: Mapping[str, Prices] = field(default_factory=dict)
+    factors: Mapping[str, Factor] = field(default_factory=dict)
+
+    def returns(self, names: Sequence[str], dates: Days, max_age: int) -> tuple[Floats, Codes]:
+        """Securities' or price factors' returns from each of n dates to the next, and their states.
+
+        Both have shape (names, n - 1). A return that is MISSING is 0.
+        """
+        table = self._table
+        rows = np.array([table.rows.get(name, 0) for name in names], dtype=np.int64)
+        days = dates.astype(np.int64)
+        columns = np.searchsorted(table.days, days, side="right") - 1
+        span = slice(columns[0], columns[-1] + 1)
+        growth, last, columns = (
+            table.growth[rows, span],
+            table.last[rows, span],
+            columns - span.start,
+        )
+        steps = np.diff(columns)
+        if (steps == 1).all():
+            returns = growth[:, 1:] - 1
+        else:
+            returns, last = growth.take(columns[1:], axis=1), last.take(columns, axis=1)
+            returns[:, steps == 0] = 1
+            for back in range(1, steps.max()):
+                longer = np.flatnonzero(steps > back)
+                returns[:, longer] *= growth[:, columns[longer + 1] - back]
+            returns -= 1
+        states = _states(last, days.astype(np.int32), max_age)
+        states[np.isnan(returns)] = MISSING
+        returns[states == MISSING] = 0
+        return returns, states
+
+    def ages(self, names: Sequence[str], day: np.datetime64) -> Ints:
+        """Days since each one's last price; more than a million if it has had none."""
+        table, today = self._table, day.astype(np.int64)
+        rows = [table.rows.get(name, 0) for name in names]
+        last = table.last[rows, np.searchsorted(table.days, today, side="right") - 1]
+        ages: Ints = today - last.astype(np.int64)
+        return ages
+
+    def level(self, name: str, day: np.datetime64, max_age: int) -> float:
+        """A security's price or a factor's level on a day, or NaN."""
+        if (own := self.prices.get(name)) is not None and own.levels is not None:
+            return float(_last_known(own.dates, own.levels, np.array([day]), max_age)[0])
+        factor = self.factors.get(name)
+        return np.nan if factor is None else float(factor.levels(np.array([day]), max_age)[0])
+
+    def current(self, day: np.datetime64, max_age: int) -> dict[str, float]:
+        """The levels of the factors that have one on a day, in order of name."""
+        if (day, max_age) not in self._current:
+            days = np.array([day])
+            found = {name: f.levels(days, max_age)[0] for name, f in sorted(self.factors.items())}
+            self._current[day, max_age] = {n: float(v) for n, v in found.items() if v == v}
+        return self._current[day, max_age]
+
+    @cached_property
+    def _current(self) -> dict[tuple[np.datetime64, int], dict[str, float]]:
+        return {}
+
+    @cached_property
+    def _table(self) -> "_Table":
+        indexes = {name: _as_prices(f) for name, f in self.factors.items() if f.kind == "price"}
+        own = {name: prices for name, prices in self.prices.items() if len(prices.dates)}
+        return _Table.of(indexes | own)
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Every security on every day on which any has a price. Row 0 and column 0 have none."""
+
+    rows: Mapping[str, int]
+    days: Ints
+    growth: Floats  # 1 + the return, or 1 without a price
+    last: NDArray[np.int32]  # the day of the last price
+
+    @classmethod
+    def of(cls, prices: Mapping[str, Prices]) -> "_Table":
+        own_days = [own.dates.astype("datetime64[D]").view(np.int64) for own in prices.values()]
+        first = min((own[0] for own in own_days if len(own)), default=0)
+        used = np.zeros(max((own[-1] for own in own_days if len(own)), default=0) - first + 1, bool)
+        for own in own_days:
+            used[own - first] = True
+        column = np.cumsum(used)
+        days = np.append(_NEVER, first + np.flatnonzero(used))
+        growth = np.ones((len(prices) + 1, len(days)))
+        last = np.full(growth.shape, _NEVER, dtype=np.int32)
+        for row, (own, series) in enumerate(zip(own_days, prices.values(), strict=True), 1):
+            columns = column[own - first]
+            growth[row][columns], last[row][columns] = 1 + series.returns, own
+        np.maximum.accumulate(last, axis=1, out=last)
+        return cls({name: row for row, name in enumerate(prices, 1)}, days, growth, last)
+
+
+def _as_prices(factor: Factor) -> Prices:
+    levels = np.append(np.nan, np.where(factor.values > 0, factor.values, np.nan))
+    return Prices(factor.dates, levels[1:] / levels[:-1] - 1)
+
+
+def _last_known(own_dates: Days, values: Floats, dates: Days, max_age: int) -> Floats:
+    if not len(own_dates):
+        return np.full(len(dates), np.nan)
+    last = np.searchsorted(own_dates, dates, side="right") - 1
+    recent = (last >= 0) & ((dates - own_dates[last]).astype(np.int64) <= max_age)
+    return np.where(recent, values[last], np.nan)
+
+
+def _states(last: NDArray[np.signedinteger], days: NDArray[np.signedinteger], age: int) -> Codes:
+    """The states (..., n - 1) of the moves between n days, given the last price's day on each."""
+    old = last < days - age
+    states: Codes = (last[..., :-1] < days[:-1]).astype(np.int8)
+    states[last[..., 1:] == last[..., :-1]] = UNCHANGED
+    states[old[..., 1:] | old[..., :-1]] = MISSING
+    return states
