@@ -90,6 +90,11 @@ class ModelSpec(BaseModel):
         return frozenset(KINDS[self.kind].needs)
 
     @property
+    def has_window(self) -> bool:
+        """Whether riskmon computes it from a window of returns. Another engine's is unknown."""
+        return "outside" not in self.needs
+
+    @property
     def from_returns(self) -> bool:
         """Whether it forecasts from the fund's own returns, so that `forecast` takes it."""
         return KINDS[self.kind].model is not None

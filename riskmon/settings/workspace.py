@@ -18,7 +18,16 @@ from riskmon.settings import Settings
 
 SETTINGS_FILE = "riskmon.toml"
 
-_TOP_LEVEL_KEYS = ("levels", "official_model", "official", "start", "calendar", "holidays")
+_TOP_LEVEL_KEYS = (
+    "levels",
+    "official_model",
+    "official",
+    "changes",
+    "start",
+    "currency",
+    "calendar",
+    "holidays",
+)
 _SECRETS = {
     "password": "RISKMON_SMTP_PASSWORD",
     "client_secret": "RISKMON_SMTP_CLIENT_SECRET",
