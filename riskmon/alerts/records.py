@@ -94,10 +94,13 @@ class Alert(Episode):
 
 @dataclass(frozen=True)
 class Notice:
+    """News with no end. Of all the notices of a kind that share a `key`, only the first is told."""
+
     kind: str
     fund: str | None
     date: date | None
     facts: Mapping[str, Any]
+    key: str | None = None
 
 
 @dataclass(frozen=True)

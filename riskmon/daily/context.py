@@ -2,8 +2,11 @@
 
 import logging
 from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Protocol, TypeVar
 
 from sqlalchemy import Connection
 
@@ -13,8 +16,18 @@ from riskmon.basics.wording import printable
 from riskmon.settings import Settings
 from riskmon.settings.workspace import Workspace
 from riskmon.store.alerting import notices
+from riskmon.store.apart import apart
 
 log = logging.getLogger(__name__)
+
+
+class _Coded(Protocol):
+    @property
+    def code(self) -> str: ...
+
+
+_Fund = TypeVar("_Fund", bound=_Coded)
+_Result = TypeVar("_Result")
 
 
 @dataclass
@@ -36,11 +49,23 @@ class RunContext:
         self.problems.append(printable(redact(text)))
         log.error("%s", self.problems[-1])
 
+    def failure(self, text: str, fund: str | None = None) -> None:
+        """As `problem`, and the digest tells it, once a day."""
+        self.problem(f"{fund}: {text}" if fund else text)
+        key = f"{self.as_of} {self.problems[-1]}"
+        notice = Notice("error", fund, self.as_of, {"text": printable(redact(text))}, key)
+        inside = self.connection.in_transaction()
+        with nullcontext() if inside else self.connection.begin():
+            notices.add(self.connection, [notice])
+
     def fund_failed(self, fund: str, what: str, error: Exception) -> None:
-        cause = printable(redact(f"{type(error).__name__}: {error}"))
-        text = f"{what} ({cause}). The next run tries again."
         self.failed.add(fund)
-        self.problem(f"{fund}: {text}")
-        with self.connection.begin():
-            notice = Notice("error", fund, self.as_of, {"text": text})
-            notices.add_unless_known(self.connection, [notice])
+        self.failure(f"{what} ({type(error).__name__}: {error}). The next run tries again.", fund)
+
+    def each_fund(
+        self, funds: Sequence[_Fund], work: Callable[[Sequence[_Fund]], _Result], what_failed: str
+    ) -> list[_Result]:
+        """Call `work` on the funds as `apart` does, and report each fund that it fails for."""
+        return apart(
+            self.connection, funds, work, lambda f, e: self.fund_failed(f.code, what_failed, e)
+        )

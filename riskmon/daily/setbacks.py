@@ -15,14 +15,11 @@ from riskmon.daily.context import RunContext
 from riskmon.daily.deliver import queue
 from riskmon.errors import RiskmonError
 from riskmon.settings.workspace import Workspace
-from riskmon.store import key_values
 from riskmon.store.alerting import notices, outbox
 from riskmon.store.database import DATABASE_ERRORS, explain, is_database_fault
 
 log = logging.getLogger(__name__)
 
-_LAST_PLAIN_WARNING = "last plain warning"
-_REFUSAL_TOLD = "refusal told of message {}"
 _REFUSAL_IS_NEWS = timedelta(days=30)
 
 
@@ -37,14 +34,11 @@ def contained(run: RunContext, what_failed: str, failures: list[str]) -> Iterato
     except Exception as error:
         if is_database_fault(error):
             raise
-        if not isinstance(error, RiskmonError | OSError):
+        if not isinstance(error, (RiskmonError, OSError, *DATABASE_ERRORS)):
             log.exception("riskmon met an error that it did not expect. Please report this:")
         run.connection.rollback()
-        run.problem(f"{what_failed}: {cause_of(error)}")
+        run.failure(f"{what_failed}: {cause_of(error)}")
         failures.append(run.problems[-1])
-        with run.connection.begin():
-            notice = Notice("error", None, run.as_of, {"text": run.problems[-1]})
-            notices.add_unless_known(run.connection, [notice])
 
 
 def cause_of(error: BaseException) -> str:
@@ -64,7 +58,7 @@ def warn_plainly(connection: Connection, workspace: Workspace, run_id: int, text
         "comes with the first digest that can be written. `riskmon alerts list` shows the alerts."
     )
     with connection.begin():
-        if key_values.recall(connection, _LAST_PLAIN_WARNING) != today:
+        if notices.first_time(connection, "plain warning", [today]):
             everything = workspace.settings.email.to
             others = {name for fund in workspace.settings.funds.values() for name in fund.to}
             # The cause may name a fund, so it is only for those who follow them all.
@@ -74,7 +68,6 @@ def warn_plainly(connection: Connection, workspace: Workspace, run_id: int, text
                 for name in sorted(others.difference(everything))
             ]
             queue(connection, workspace, run_id, messages)
-            key_values.remember(connection, _LAST_PLAIN_WARNING, today)
 
 
 def note_refused_mail(run: RunContext) -> None:
@@ -82,12 +75,10 @@ def note_refused_mail(run: RunContext) -> None:
     connection = run.connection
     with connection.begin():
         for message in outbox.unheard(connection, datetime.now(UTC) - _REFUSAL_IS_NEWS):
-            key = _REFUSAL_TOLD.format(message.id)
-            if not key_values.recall(connection, key):
-                facts = {
-                    "text": f'Message {message.id}, "{message.subject}", was refused for all its '
-                    f"recipients: {message.detail}",
-                    "commands": [f"riskmon mail retry {message.id}"],
-                }
-                notices.add(connection, [Notice("refused_mail", None, run.as_of, facts)])
-                key_values.remember(connection, key, "yes")
+            facts = {
+                "text": f'Message {message.id}, "{message.subject}", was refused for all its '
+                f"recipients: {message.detail}",
+                "commands": [f"riskmon mail retry {message.id}"],
+            }
+            notice = Notice("refused_mail", None, run.as_of, facts, str(message.id))
+            notices.add(connection, [notice])

@@ -1,7 +1,6 @@
 """What is read off the funds' NAVs, and the funds in the settings that have none."""
 
 import difflib
-import json
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +14,6 @@ from riskmon.alerts.notices import dormant_notice, large_falls, unjudged_notice
 from riskmon.alerts.records import Alert, Notice
 from riskmon.alerts.watched import Watched
 from riskmon.daily.context import RunContext
-from riskmon.store import key_values
 from riskmon.store.alerting import alerts, nav_checks, notices
 from riskmon.store.alerting.nav_checks import WatchState
 from riskmon.store.database import snapshot
@@ -31,7 +29,6 @@ _Stored = Mapping[Kind, Mapping[int | None, list[Alert]]]
 
 def watch_data(run: RunContext) -> None:
     connection = run.connection
-    failures: list[tuple[str, Exception]] = []
     current: list[str] = []
     dormant: list[Watched] = []
     with snapshot(connection, read_only=False):
@@ -44,44 +41,34 @@ def watch_data(run: RunContext) -> None:
         for start in range(0, len(ids), _FUNDS_AT_ONCE):
             states = nav_checks.read_states(connection, ids[start:][:_FUNDS_AT_ONCE], run.as_of)
             current += [state.code for state in states if len(state.recent.dates)]
-            dormant += _watch(run, states, stored, failures)
+            check = partial(_watch, run, stored)
+            for found in run.each_fund(states, check, "Its NAVs could not be checked"):
+                dormant += found
         if dormant:
             notices.add(connection, [dormant_notice(dormant)])
         _unknown_funds(run, current)
-    for code, error in failures:
-        run.fund_failed(code, "Its NAVs could not be checked", error)
 
 
-def _watch(
-    run: RunContext,
-    states: Sequence[WatchState],
-    stored: _Stored,
-    failures: list[tuple[str, Exception]],
-) -> list[Watched]:
+def _watch(run: RunContext, stored: _Stored, states: Sequence[WatchState]) -> list[Watched]:
     """Check these funds, and return those that have just been found dormant."""
     changes, falls, seen, dormant = Changes(), [], [], []
     for state, fund in zip(states, _watched(run, states), strict=True):
-        try:
-            found = [kind.watch(fund, own.get(fund.id, ())) for kind, own in stored.items()]
-            if len(fund.recent.dates):
-                falls += [(fund, *fall) for fall in large_falls(fund, state.seen)]
-                seen.append(fund)
-                # One that release 1.0 announced as overdue stays so.
-                overdue = stored[kind_named("stale")].get(fund.id)
-                if fund.dormant and not (state.dormant or fund.ended or overdue):
-                    dormant.append(fund)
-        except Exception as error:
-            log.debug("The NAVs of %r could not be checked.", fund.code, exc_info=True)
-            failures.append((fund.code, error))
-            continue
-        for change in filter(None, found):
-            changes += change
-    run.counts["alerts"] += alerts.apply(run.connection, [changes], run.id)
+        for kind, own in stored.items():
+            changes += kind.watch(fund, own.get(fund.id, ())) or Changes()
+        if len(fund.recent.dates):
+            falls += [(fund, *fall) for fall in large_falls(fund, state.seen)]
+            seen.append(fund)
+            # One that release 1.0 announced as overdue stays so.
+            overdue = stored[kind_named("stale")].get(fund.id)
+            if fund.dormant and not (state.dormant or fund.ended or overdue):
+                dormant.append(fund)
+    opened = alerts.apply(run.connection, [changes], run.id)
     wanted = [(f.id, as_of, f.settings.official_on(f.code, as_of)) for f, as_of, _, _ in falls]
     judged = nav_checks.were_judged(run.connection, wanted)
     missed = [fall for fall, was in zip(falls, judged, strict=True) if not was]
     notices.add(run.connection, [unjudged_notice(f.code, day, move) for f, _, day, move in missed])
     nav_checks.record(run.connection, seen)
+    run.counts["alerts"] += opened
     return dormant
 
 
@@ -127,14 +114,13 @@ def _unknown_funds(run: RunContext, current: list[str]) -> None:
     """A mistyped code in riskmon.toml leaves the real fund without its limits and its readers."""
     doubtful = sorted(run.settings.funds.keys() - set(current))
     unknown = sorted(set(doubtful) - assets.last_nav_dates(run.connection, doubtful).keys())
-    told = json.loads(key_values.recall(run.connection, _UNKNOWN_TOLD) or "[]")
     unlisted = [code for code in current if code not in run.settings.funds]
+    # Before any fund has NAVs, every code is unknown and none is a mistake.
+    new = current and notices.first_time(run.connection, _UNKNOWN_TOLD, unknown, lambda _: True)
     for code in unknown:
         text = f"riskmon.toml names the fund {code!r}, which has no NAVs."
-        if current and code not in told:
+        if code in new:
             for nearest in difflib.get_close_matches(code, unlisted, n=1):
                 text += f" Did you mean {nearest!r}?"
             notices.add(run.connection, [Notice("unknown_fund", None, None, {"text": text})])
         log.warning("%s", text)
-    if current and unknown != told:
-        key_values.remember(run.connection, _UNKNOWN_TOLD, json.dumps(unknown))

@@ -1,7 +1,5 @@
 """Storing what a source delivers. Nobody watches, so what a command would print becomes notices."""
 
-import json
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import Connection
@@ -15,7 +13,6 @@ from riskmon.loading import load_news
 from riskmon.loading.forecasts import ingest_forecasts
 from riskmon.loading.ingest import Ingested, ingest_holdings, ingest_navs
 from riskmon.settings import Settings
-from riskmon.store import key_values
 from riskmon.store.alerting import notices
 from riskmon.store.forecasts import fund_state
 from riskmon.store.inputs.loads import Origin
@@ -67,20 +64,12 @@ def _cautions(
         text = f"{file}: {load_news.held_returns(code, days)}"
         fund = code if source.delivers == "navs" else None
         news.append(Notice("unchecked_return", fund, None, {"text": text}))
-    if plans := _untold(connection, "payout plans told", table.payout_plans):
+    if plans := notices.first_time(connection, "payout plans told", table.payout_plans):
         fund = plans[0] if len(plans) == 1 else None
         news.append(Notice("payout_plan", fund, None, {"text": load_news.payout_plans(plans)}))
     # The columns of AMFI's own reports are known, and no setting could choose among them.
     left_out = table.left_out if isinstance(source, FileSource) else ()
-    if columns := _untold(connection, f"columns told of {source.label}", left_out):
+    if columns := notices.first_time(connection, f"columns told of {source.label}", left_out):
         texts = load_news.columns_left_out(file, columns)
         news += [Notice("columns_left_out", None, None, {"text": text}) for text in texts]
     return news
-
-
-def _untold(connection: Connection, key: str, names: Sequence[str]) -> list[str]:
-    """The names that are new under this key. From now on they count as told."""
-    told = set(json.loads(key_values.recall(connection, key) or "[]")) if names else set()
-    if new := [name for name in names if name not in told]:
-        key_values.remember(connection, key, json.dumps(sorted({*told, *new})))
-    return new

@@ -16,7 +16,6 @@ from riskmon.loading import load_news
 from riskmon.loading.forecast_doubts import doubts_by_fund
 from riskmon.loading.ingest import Ingested, record_issues
 from riskmon.settings import Settings
-from riskmon.store import key_values
 from riskmon.store.alerting import notices
 from riskmon.store.forecasts import external
 from riskmon.store.forecasts.external import Stored
@@ -134,12 +133,11 @@ def _not_yet_told(
     connection: Connection, model: str, funds: Collection[str], warnings: _Warnings
 ) -> _Warnings:
     """A daily file would repeat a warning every day. It is told again once it has lapsed."""
-    key, covered = f"warned of {model}", {"", *funds}
-    told = {(topic, fund) for topic, fund in json.loads(key_values.recall(connection, key) or "[]")}
-    standing = {entry for entry in told if entry[1] not in covered} | warnings.keys()
-    if standing != told:
-        key_values.remember(connection, key, json.dumps(sorted(standing)))
-    return {entry: text for entry, text in warnings.items() if entry not in told}
+    covered, by_subject = {"", *funds}, {":".join(entry): entry for entry in warnings}
+    fresh = notices.first_time(
+        connection, f"warned of {model}", by_subject, lambda old: old.partition(":")[2] in covered
+    )
+    return {by_subject[subject]: warnings[by_subject[subject]] for subject in fresh}
 
 
 def _warning_notices(file: str, warnings: _Warnings) -> list[Notice]:

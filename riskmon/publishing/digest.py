@@ -20,6 +20,7 @@ from riskmon.reports.rendering import open_templates
 from riskmon.results import Evidence, Loss
 from riskmon.settings import Settings
 from riskmon.settings.workspace import Workspace
+from riskmon.store.apart import apart
 from riskmon.store.queries import evidence, reporting
 
 log = logging.getLogger(__name__)
@@ -87,16 +88,18 @@ class _Reader:
         self._as_of = max([as_of, *(move.date for move in self._moves)])
 
     def evidence(self, alerts: Sequence[Alert], in_full: bool) -> list[Evidence]:
-        if missing := [alert for alert in alerts if (alert.id, in_full) not in self._evidence]:
-            read = partial(read_evidence, self._connection, self._settings, missing, self._as_of)
-            alone = len(missing) == 1
-            what = f"Today's figures of {missing[0].fund}" if alone else ""
-            found = self._guarded(what, partial(read, rank_challengers=in_full))
-            for alert in missing:
-                if found is None and not alone:  # so that a fault costs only its own fund
-                    self.evidence([alert], in_full)
-                else:
-                    self._evidence[alert.id, in_full] = found[alert.id] if found else Evidence()
+        def read(some: Sequence[Alert]) -> dict[int, Evidence]:
+            return read_evidence(
+                self._connection, self._settings, some, self._as_of, rank_challengers=in_full
+            )
+
+        def failed(alert: Alert, error: Exception) -> None:
+            self._failed(f"Today's figures of {alert.fund}", error)
+            self._evidence[alert.id, in_full] = Evidence()
+
+        missing = [alert for alert in alerts if (alert.id, in_full) not in self._evidence]
+        for found in apart(self._connection, missing, read, failed):
+            self._evidence |= {(key, in_full): own for key, own in found.items()}
         return [self._evidence[alert.id, in_full] for alert in alerts]
 
     def falls(self, exceedances: Sequence[Notice]) -> dict[tuple[str, date], str]:
@@ -125,12 +128,7 @@ class _Reader:
         return replace(loss, var=evidence.var_on(self._connection, loss, model, level))
 
     def _guarded(self, what: str, read: Callable[[], _Found]) -> _Found | None:
-        try:
-            with self._connection.begin_nested():
-                return read()
-        except Exception as error:
-            if self._connection.invalidated:
-                raise
-            if what:
-                self._complain(f"{what} could not be read for the digest ({error!r}).")
-            return None
+        return next(iter(apart(self._connection, [what], lambda _: read(), self._failed)), None)
+
+    def _failed(self, what: str, error: Exception) -> None:
+        self._complain(f"{what} could not be read for the digest ({error!r}).")

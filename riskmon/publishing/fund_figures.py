@@ -1,6 +1,5 @@
 """What the pages say of funds, read from the database. Call these inside one snapshot."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -20,10 +19,9 @@ from riskmon.reports.pages.overview import OverviewFigures, headline_level
 from riskmon.results import BacktestState, Fund, Track
 from riskmon.settings import Settings
 from riskmon.store.alerting.nav_checks import dormant_ids
+from riskmon.store.apart import apart
 from riskmon.store.forecasts import limit_use
 from riskmon.store.queries import evidence, reporting
-
-_log = logging.getLogger(__name__)
 
 _Item = TypeVar("_Item", Fund, Alert)
 _Result = TypeVar("_Result")
@@ -83,20 +81,11 @@ class FigureReader:
     def _apart(
         self, items: Sequence[_Item], read: Callable[[Sequence[_Item]], list[_Result]]
     ) -> list[_Result]:
-        """Read them together, and if that fails, one by one."""
-        try:
-            with self.connection.begin_nested():  # or a failed query spoils the transaction
-                return read(items)
-        except Exception as error:
-            if self.connection.invalidated:
-                raise
-            if len(items) == 1:
-                (item,) = items
-                code = item.code if isinstance(item, Fund) else item.fund or f"alert {item.id}"
-                _log.debug("The figures of %r could not be read", code, exc_info=True)
-                self.failures[code] = str(error)
-                return []
-        return [result for item in items for result in self._apart([item], read)]
+        def failed(item: _Item, error: Exception) -> None:
+            code = item.code if isinstance(item, Fund) else item.fund or f"alert {item.id}"
+            self.failures[code] = str(error)
+
+        return [result for part in apart(self.connection, items, read, failed) for result in part]
 
     def _fund_figures(self, funds: Sequence[Fund], detailed: bool) -> Iterator[FundFigures]:
         connection, settings, as_of = self.connection, self.settings, self.as_of

@@ -10,13 +10,12 @@ from riskmon.daily.deliver import queue
 from riskmon.daily.setbacks import cause_of, warn_plainly
 from riskmon.publishing.digest import compose
 from riskmon.settings.workspace import Workspace
-from riskmon.store import key_values
+from riskmon.store.alerting import notices
 from riskmon.store.locks import limit_waits
 
 log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 5
-_LAST_TOLD = "last halt told"
 
 
 def announce_outage(connection: Connection, workspace: Workspace, run_id: int, text: str) -> None:
@@ -25,11 +24,10 @@ def announce_outage(connection: Connection, workspace: Workspace, run_id: int, t
     try:
         with connection.begin():
             limit_waits(connection, _PATIENCE_SECONDS)
-            if key_values.recall(connection, _LAST_TOLD) != today.isoformat():
+            if notices.first_time(connection, "halt", [today.isoformat()]):
                 notice = Notice("halt", None, today, {"text": redact(text)})
                 messages = compose(connection, workspace, News(today, (), (notice,)))
                 queue(connection, workspace, run_id, messages)
-                key_values.remember(connection, _LAST_TOLD, today.isoformat())
     except Exception as error:  # what stops or holds up the runs may do so to the digest
         if connection.invalidated:
             raise

@@ -62,6 +62,11 @@ Share = Annotated[float, Field(gt=0), AfterValidator(_fraction)]
 Count = Annotated[int, Field(ge=1)]
 Multiple = Annotated[float, Field(gt=0), AfterValidator(_times_the_benchmark)]
 
+# Marks a setting on which no stored figure or alert depends: `Annotated[..., NO_FIGURES]`.
+# A change to any other setting counts as the cause of a restatement, and needs a run before a
+# report can be issued.
+NO_FIGURES = object()
+
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -148,9 +148,13 @@ def driver(connection: Connection) -> psycopg.Connection[Any]:
 
 
 def is_database_fault(error: BaseException) -> bool:
-    """False for any other error, and for a value that the database rightly turned down."""
+    """Whether the database itself is in trouble, so that no other fund or step would fare better.
+
+    False for any other error, and for a value or a row that the database rightly turned down.
+    """
     cause = getattr(error, "orig", None) or error
-    return isinstance(error, DATABASE_ERRORS) and not isinstance(cause, psycopg.DataError)
+    turned_down = psycopg.DataError | psycopg.IntegrityError | psycopg.errors.RaiseException
+    return isinstance(error, DATABASE_ERRORS) and not isinstance(cause, turned_down)
 
 
 def explain(error: BaseException) -> str:

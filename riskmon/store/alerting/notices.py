@@ -1,7 +1,7 @@
 """News that is told once."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -10,28 +10,50 @@ from sqlalchemy import Connection, Row
 from riskmon.alerts.records import Notice
 from riskmon.store.database import execute, rows
 
+_LONGEST_SUBJECT = 500  # characters; an index cannot hold many more
+
 
 def _notice(row: Row[Any]) -> Notice:
     return Notice(row.kind, row.fund, row.date, row.facts)
 
 
+def first_time(
+    connection: Connection,
+    topic: str,
+    subjects: Iterable[str],
+    lapsed: Callable[[str], bool] | None = None,
+) -> list[str]:
+    """Those of `subjects` that have not been told under this topic. They now count as told.
+
+    An earlier subject that is not among them is forgotten if `lapsed` says so.
+    """
+    given = {subject[:_LONGEST_SUBJECT]: subject for subject in subjects}
+    if lapsed:
+        known = rows(connection, "SELECT subject FROM told WHERE topic = :topic", topic=topic)
+        if gone := [own for (own,) in known if own not in given and lapsed(own)]:
+            sql = "DELETE FROM told WHERE topic = :topic AND subject = ANY(:gone)"
+            execute(connection, sql, topic=topic, gone=gone)
+    if not given:
+        return []
+    sql = """
+        INSERT INTO told SELECT :topic, unnest(CAST(:subjects AS text[]))
+        ON CONFLICT DO NOTHING RETURNING subject
+    """
+    new = {row.subject for row in rows(connection, sql, topic=topic, subjects=[*given])}
+    return [whole for subject, whole in given.items() if subject in new]
+
+
 def add(connection: Connection, notices: Sequence[Notice]) -> None:
-    if not notices:
+    """Store them for the next digest, but none whose kind and key have been stored before."""
+    fresh = [n for n in notices if n.key is None or first_time(connection, n.kind, [n.key])]
+    if not fresh:
         return
     sql = """
         INSERT INTO notice (kind, fund, date, facts)
         SELECT * FROM jsonb_to_recordset(CAST(:notices AS jsonb))
             n (kind text, fund text, date date, facts jsonb)
     """
-    execute(connection, sql, notices=json.dumps([vars(n) for n in notices], default=str))
-
-
-def add_unless_known(connection: Connection, notices: Sequence[Notice]) -> None:
-    """For errors: running again on the same day does not send the same one again."""
-    sql = "SELECT * FROM notice WHERE kind = 'error' AND date = ANY(:dates)"
-    found = rows(connection, sql, dates=list({notice.date for notice in notices}))
-    known = [_notice(row) for row in found]
-    add(connection, [notice for notice in notices if notice not in known])
+    execute(connection, sql, notices=json.dumps([vars(n) for n in fresh], default=str))
 
 
 def untold(connection: Connection) -> dict[int, Notice]:

@@ -12,7 +12,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
-from riskmon.store.schema.columns import identity, link, metadata, optional, required
+from riskmon.store.schema.columns import identity, key, link, metadata, optional, required
 
 alert = Table(
     "alert",
@@ -83,3 +83,6 @@ watch_state = Table(
     *required(Date, "through"),
     *required(Boolean, "had_official", "dormant"),
 )
+
+# What has been told once already, and so is not news again.
+told = Table("told", metadata, key("topic", Text), key("subject", Text))
