@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from riskmon.models.spec import ModelSpec
-    from riskmon.reports.model_plot import Panel
+    from riskmon.reports.charts.plot_file import Panel
     from riskmon.study.comparison import RiskFigures
 
 
@@ -121,7 +121,7 @@ def backtest(
 ) -> None:
     """Compare the models on a file of NAVs, or check a vendor's VaR. Needs no workspace."""
     from riskmon.basics.logs import progress_bar
-    from riskmon.reports.model_plot import check_plot, write_plot
+    from riskmon.reports.charts.plot_file import check_plot, write_plot
     from riskmon.study.comparison import compare_forecasts, figures_of
     from riskmon.study.forecasts import forecast_tables
     from riskmon.study.inputs import check_significance, checked_levels, model_specs
@@ -195,7 +195,7 @@ def _panel(
     """The chart of the days on which any model was judged."""
     import numpy as np
 
-    from riskmon.reports.model_plot import Panel
+    from riskmon.reports.charts.plot_file import Panel
 
     values, days = returns.to_numpy(), returns.index.to_numpy().astype("datetime64[D]")
     judged = np.isfinite([values + risk.var for risk in figures.values()]).any(axis=0)

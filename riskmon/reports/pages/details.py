@@ -1,5 +1,6 @@
 """The costly part of a fund's page: further tests, the confidence set and diagnostics."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,26 +11,35 @@ from riskmon.backtests.losses import pinball
 from riskmon.basics.arrays import Floats
 from riskmon.models.diagnostics import FitDiagnostics, describe, fit_diagnostics
 from riskmon.reports.challengers import var_by_model
-from riskmon.reports.pages.fund import FundFigures
+from riskmon.results import BacktestState, Field, Track
 from riskmon.settings import Settings
 
 CONFIDENCE_SET_SIZE = 0.10
 
 
-def details_context(settings: Settings, figures: FundFigures, returns: Floats) -> dict[str, Any]:
-    """`returns` (n,) are the fund's latest, at least as many as the longest model window."""
+def details_context(
+    settings: Settings,
+    tracks: Mapping[float, Track],
+    backtests: Sequence[BacktestState],
+    field: Field | None,
+    returns: Floats,
+) -> dict[str, Any]:
+    """For details.html. `tracks` are the official model's, by level.
+
+    `returns` (n,) are the fund's latest, at least as many as the longest model window.
+    """
     further, confidence = [], []
     for level in settings.levels[::-1]:
-        if track := figures.tracks.get(level):
+        if track := tracks.get(level):
             window = track[-settings.backtest.window :]
             es = None if np.isnan(window.es).any() else window.es  # another engine may give none
             results = further_tests(window.returns, window.var, es, level)
             further.append({"level": level, "days": len(window), "results": results})
-        if figures.field:
-            at_level = [test for test in figures.backtests if test.level == level]
+        if field:
+            at_level = [test for test in backtests if test.level == level]
             losses = {
-                model: pinball(figures.field.returns, var, level)
-                for model, var in var_by_model(at_level, figures.field).items()
+                model: pinball(field.returns, var, level)
+                for model, var in var_by_model(at_level, field).items()
             }
             if len(losses) > 1:
                 p_values = model_confidence_set(losses, CONFIDENCE_SET_SIZE)

@@ -16,9 +16,9 @@ from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert, Facts
 from riskmon.basics.arrays import Floats
 from riskmon.reports.challengers import ranking, var_by_model
-from riskmon.reports.pages import charts
+from riskmon.reports.charts.inline import inline_chart
+from riskmon.reports.charts.standard import limit_chart, models_chart, p_value_chart, returns_chart
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
-from riskmon.reports.pages.model_chart import model_chart
 from riskmon.reports.pages.overview import SYMBOLS, fund_state
 from riskmon.results import BacktestState, DataIssue, Field, Forecast, Fund, Holding, Review, Track
 from riskmon.settings import Settings
@@ -60,9 +60,11 @@ def fund_context(
     alerts = [_alert(alert, figures) for alert in [*worst_first(current, limits), *ended]]
     details = None
     if figures.returns is not None:
-        from riskmon.reports.pages.details import details_context
+        from riskmon.reports.pages.details import details_context  # it imports scipy.stats
 
-        details = details_context(settings, figures, figures.returns)
+        details = details_context(
+            settings, figures.tracks, figures.backtests, figures.field, figures.returns
+        )
     terms = [term for term in settings.official_terms(fund.code) if term[0] <= fund.last_nav]
     return {
         "fund": fund,
@@ -118,15 +120,17 @@ def _level(settings: Settings, figures: FundFigures, level: float, on_desk: bool
     field = None if figures.returns is None else figures.field
     if field and len(var := var_by_model([*tests.values()], field)) > 1:
         shown = [model for model in dict.fromkeys([figures.official, *ranked]) if model in var]
-        section["model_chart"] = model_chart(field.days, field.returns, var, shown[:2])
+        section["model_chart"] = inline_chart(
+            models_chart(field.days, field.returns, var, shown[:2])
+        )
     if track := figures.tracks.get(level):
         days = _noted_days(track[track.exceeded], figures.reviews)[::-1]
         reviewed = level in (*settings.exceedance_levels, settings.overshooting_level)
         section |= {
             "track": track,
-            "returns_chart": charts.returns_chart(track, readable=on_desk),
-            "p_value_chart": charts.p_value_chart(
-                track, settings.backtest.significance, readable=on_desk
+            "returns_chart": inline_chart(returns_chart(track, readable=on_desk)),
+            "p_value_chart": inline_chart(
+                p_value_chart(track, settings.backtest.significance, readable=on_desk)
             ),
             "exceedances": days if reviewed else [day for day in days if day["note"]],
         }
@@ -151,7 +155,7 @@ def _limit(settings: Settings, figures: FundFigures, on_desk: bool) -> dict[str,
     if len(history) > 1:
         days = np.array([day.as_of for day in history], "datetime64[D]")
         use = np.array([day.use for day in history])
-        chart = charts.limit_chart(days, use, warning_at, readable=on_desk)
+        chart = inline_chart(limit_chart(days, use, warning_at, readable=on_desk))
     return {
         **facts,
         "method": facts.get("method", "sqrt"),
