@@ -1,11 +1,14 @@
+import gc
 import os
+import tempfile
+from pathlib import Path
 
 import psycopg
 import pytest
 from hypothesis import settings
 
 from riskmon.store.server import embedded
-from tests.harness import Site, drop_database, fresh_database
+from tests.harness import Site, drop_database, fresh_database, quick_storage
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -16,16 +19,20 @@ for name in [name for name in os.environ if name.startswith("RISKMON_")]:
         del os.environ[name]
 
 
+gc.set_threshold(100_000)  # much as the command line does
+
+
 @pytest.fixture(scope="session")
-def server_url(tmp_path_factory):
+def server_url():
     """One real PostgreSQL for the session."""
-    home = tmp_path_factory.mktemp("server")
+    home = Path(tempfile.mkdtemp(prefix="riskmon-test-", dir=quick_storage()))
     url = embedded.start(home)
     with psycopg.connect(url, autocommit=True) as connection:
         connection.execute("ALTER SYSTEM SET fsync = off")  # no test cuts the power
         connection.execute("SELECT pg_reload_conf()")
     yield url
     embedded.stop(home, delete=True)
+    home.rmdir()
 
 
 @pytest.fixture
@@ -35,12 +42,14 @@ def new_site(server_url, tmp_path_factory):
 
     def make(settings=None):
         site = Site(tmp_path_factory.mktemp("site"), fresh_database(server_url))
+        site.kept = psycopg.connect(site.url, autocommit=True, prepare_threshold=None)
         site.configure() if settings is None else site.configure(settings)
         sites.append(site)
         return site
 
     yield make
     for site in sites:
+        site.kept.close()
         drop_database(server_url, site.url)
 
 

@@ -7,6 +7,7 @@ import email.policy
 import functools
 import io
 import os
+import shutil
 import subprocess
 import sys
 import uuid
@@ -47,10 +48,16 @@ CURRENT_VIEWS = {
 }
 
 
+def quick_storage():
+    """Memory where there is enough: a cluster is a thousand files, each synced to the disk."""
+    memory = Path("/dev/shm")
+    return memory if memory.is_dir() and shutil.disk_usage(memory).free > 2e9 else Path("/tmp")
+
+
 def _create_database(server_url, template):
     name = f"test_{uuid.uuid4().hex}"
     with psycopg.connect(server_url, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
     return make_url(server_url).set(database=name)
 
 
@@ -105,6 +112,7 @@ class Outcome:
 class Site:
     home: Path
     url: str
+    kept: psycopg.Connection | None = None  # for `sql`: a new one must first read the catalogue
 
     def configure(self, settings=QUICK):
         (self.home / "riskmon.toml").write_text(settings, encoding="utf-8")
@@ -149,8 +157,9 @@ class Site:
         return self.cli("run", "--as-of", as_of, "--workers", 1, **options)
 
     def sql(self, query, *parameters):
-        with psycopg.connect(self.url, row_factory=dict_row) as connection:
-            cursor = connection.execute(query, parameters or None)
+        with contextlib.ExitStack() as stack:
+            connection = self.kept or stack.enter_context(psycopg.connect(self.url))
+            cursor = connection.cursor(row_factory=dict_row).execute(query, parameters or None)
             return cursor.fetchall() if cursor.description else None
 
     def column(self, query, *parameters):

@@ -1,6 +1,5 @@
 """What a fund's returns look like, and whether its GARCH-family fits describe them."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +8,16 @@ from numpy.typing import ArrayLike
 from riskmon.basics.arrays import Floats
 from riskmon.models.garch.families import EGARCH, GARCH, GJR, Family
 from riskmon.models.garch.fitting import EWMA, Fits, Method, fit_windows
+from riskmon.models.garch.standard_errors import residuals_and_covariance
 from riskmon.models.kernels.vectors import ALPHA, BETA, GAMMA, MU, OMEGA
+from riskmon.models.series_tests import dickey_fuller, engle_arch_lm, ljung_box
 from riskmon.models.spec import ModelSpec
 from riskmon.models.windows import Samples
 
 FEWEST_RETURNS = 30  # for any test
 LJUNG_BOX_LAGS = 10
 ARCH_LM_LAGS = 5
+_SHAPES = {"normal": (), "student_t": ("nu",), "skew_t": ("eta", "lambda"), "ged": ("nu",)}
 _FAMILIES = {"garch": GARCH, "gjr": GJR, "egarch": EGARCH}
 
 
@@ -80,7 +82,8 @@ def describe(returns: ArrayLike) -> Description:
         skewness, kurtosis = float(np.mean(standard**3)), float(np.mean(standard**4))
         if len(r) >= FEWEST_RETURNS:
             statistic = len(r) / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4)
-            jarque_bera, adf = _check(statistic, np.exp(-statistic / 2)), _dickey_fuller(standard)
+            jarque_bera = _check(statistic, np.exp(-statistic / 2))
+            adf = _check(*dickey_fuller(standard))
     return Description(
         n=len(r),
         mean=float(r.mean()),
@@ -116,27 +119,12 @@ def _diagnose(name: str, spec: ModelSpec, window: Floats) -> FitDiagnostics:
     if fits.code[0] == EWMA:
         return FitDiagnostics(name, n, note="No sound fit was found; the EWMA filter stands in.")
 
-    from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
-
-    from riskmon.models.garch.arch_engine import arch_model_of
-
     x = (window - fits.centre[0]) / fits.scale[0]
-    model = arch_model_of(x, family, spec.mean, spec.distribution)
     fitted = _parameters(spec, family, fits)
-    fitted |= zip(model.distribution.parameter_names(), fits.shape[0].tolist(), strict=False)
-    values = np.array(list(fitted.values()))
-    # Numerical derivatives at a bound warn in many ways; the result shows whether they failed.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        residuals = _finite(model.fix(values).std_resid)
-        try:
-            covariance = model.compute_param_cov(values)
-        except (np.linalg.LinAlgError, ValueError):
-            covariance = np.full((len(values), len(values)), np.nan)
-        plain, squared = (
-            _check(*acorr_ljungbox(series, [LJUNG_BOX_LAGS]).iloc[0])
-            for series in (residuals, residuals**2)
-        )
-        arch_lm = _check(*het_arch(residuals, nlags=ARCH_LM_LAGS)[:2])
+    with np.errstate(all="ignore"):  # a derivative at a bound may fail, which the result shows
+        residuals, covariance = residuals_and_covariance(x, fitted, method, fits.start[0])
+        plain, squared = (_check(*ljung_box(u, LJUNG_BOX_LAGS)) for u in (residuals, residuals**2))
+        arch_lm = _check(*engle_arch_lm(residuals, ARCH_LM_LAGS))
     on_bound = (family.constraints @ fits.theta[0] - family.minimums).min() < 1e-6
     note = "The fit lies on a bound, where standard errors are a rough guide." if on_bound else ""
     parameters = _in_return_units(fitted, covariance, family, fits)
@@ -144,7 +132,7 @@ def _diagnose(name: str, spec: ModelSpec, window: Floats) -> FitDiagnostics:
 
 
 def _parameters(spec: ModelSpec, family: Family, fits: Fits) -> dict[str, float]:
-    """Those of the mean and the variance, in the order that `arch` takes them."""
+    """The fitted parameters of the mean, the variance and the distribution, by name."""
     theta = fits.theta[0]
     every = (
         ("mu", theta[MU], spec.mean != "zero"),
@@ -154,7 +142,8 @@ def _parameters(spec: ModelSpec, family: Family, fits: Fits) -> dict[str, float]
         ("gamma", theta[GAMMA], family.asymmetric),
         ("beta", theta[BETA], True),
     )
-    return {name: value for name, value, used in every if used}
+    shape = zip(_SHAPES[spec.distribution], fits.shape[0].tolist(), strict=False)
+    return {name: value for name, value, used in every if used} | dict(shape)
 
 
 def _in_return_units(
@@ -177,17 +166,6 @@ def _in_return_units(
         error = float(np.sqrt(variance)) if 0 < variance < np.inf else None
         parameters.append(Parameter(name, float(shift + row @ list(fitted.values())), error))
     return tuple(parameters)
-
-
-def _dickey_fuller(standard: Floats) -> Check | None:
-    from statsmodels.tsa.stattools import adfuller
-
-    # A series that hardly moves gives a degenerate regression, which shows in the result.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        try:
-            return _check(*adfuller(standard, autolag="AIC")[:2])
-        except (np.linalg.LinAlgError, ValueError):
-            return None
 
 
 def _check(statistic: float, p_value: float) -> Check | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, cast
 
 import psycopg
@@ -45,6 +46,7 @@ def database_url(workspace: Workspace) -> URL:
     return url.set(drivername="postgresql+psycopg")
 
 
+@lru_cache(maxsize=8)  # an engine keeps no connection, but it remembers its compiled statements
 def open_engine(url: URL) -> Engine:
     """What the URL itself says takes the place of riskmon's connection options."""
     hosts = url.query.get("host", "")

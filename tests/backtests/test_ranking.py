@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from arch.bootstrap import MCS
 
 from riskmon.backtests.confidence_set import model_confidence_set
 from riskmon.backtests.losses import mean_losses, pinball
@@ -50,3 +51,14 @@ def test_the_confidence_set_of_losses_that_cannot_be_resampled():
     assert model_confidence_set({"a": zero}) == {"a": 1}
     assert model_confidence_set({"a": zero + 1, "b": zero, "c": zero}) == {"a": 0, "b": 1, "c": 1}
     assert model_confidence_set({"a": zero[:5], "b": zero[:5] + 1}) == {"a": 1, "b": 1}
+
+
+@pytest.mark.parametrize("days", [60, 250])
+def test_the_confidence_set_equals_archs(days):
+    wobble = np.random.default_rng(0).lognormal(0, [[0.02], [0.1], [0.2], [0.3], [0.5]], (5, days))
+    losses = pinball(RETURNS[:days], TRUE_VAR[:days] * wobble, 0.95)
+    theirs = MCS(losses.T, 0.1, seed=0)
+    theirs.compute()
+    expected = theirs.pvalues["Pvalue"].sort_index().tolist()
+    assert [*model_confidence_set(dict(enumerate(losses))).values()] == pytest.approx(expected)
+    assert len(set(expected)) > 2

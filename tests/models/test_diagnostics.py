@@ -6,8 +6,11 @@ from arch import arch_model
 from arch.data import sp500
 from arch.unitroot import ADF
 from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+from statsmodels.tsa.stattools import adfuller
 
 from riskmon.models.diagnostics import describe, fit_diagnostics
+from riskmon.models.series_tests import dickey_fuller, engle_arch_lm, ljung_box
 from riskmon.models.spec import ModelSpec
 
 AWKWARD = {
@@ -46,6 +49,7 @@ def test_the_description_equals_scipy_and_arch(returns):
     [
         ({"kind": "garch"}, {}),
         ({"kind": "garch", "mean": "zero"}, {"mean": "Zero"}),
+        ({"kind": "garch", "distribution": "skew_t"}, {"dist": "skewt"}),
         ({"kind": "vwhs_egarch"}, {"vol": "EGARCH", "o": 1}),
         (
             {"kind": "garch", "mean": "ar1", "distribution": "student_t"},
@@ -68,6 +72,16 @@ def test_parameters_and_errors_equal_archs_fit_in_the_same_unit(returns, setting
         assert check.statistic == pytest.approx(q, rel=0.02)
     lm = fit.arch_lm_test(5, standardized=True)
     assert found.arch_lm.statistic == pytest.approx(lm.stat, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("memory", [0, 0.9, 0.98, 1, 1.02])
+@pytest.mark.parametrize("n", [30, 500])
+def test_the_series_tests_equal_statsmodels(returns, memory, n):
+    x = np.convolve(returns[:n], float(memory) ** np.arange(n))[:n]
+    assert dickey_fuller(x) == pytest.approx(adfuller(x, autolag="AIC")[:2], rel=1e-5, abs=1e-12)
+    assert ljung_box(x, 10) == pytest.approx(tuple(acorr_ljungbox(x, [10]).iloc[0]))
+    assert engle_arch_lm(x, 5) == pytest.approx(het_arch(x, nlags=5)[:2])
 
 
 def test_only_mu_and_omega_depend_on_the_unit(returns):

@@ -11,8 +11,8 @@ from urllib.parse import quote
 import pytest
 
 from riskmon.store.server import embedded
-from tests.harness import Site
-from tests.operations.support import ask, free_port, quick_storage
+from tests.harness import Site, quick_storage
+from tests.operations.support import ask, free_port
 from tests.smtp import MailServer
 
 DEBIAN_PROGRAMS = Path("/usr/lib/postgresql/15/bin")

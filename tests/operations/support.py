@@ -1,6 +1,5 @@
 """Small tools that the operations tests share."""
 
-import shutil
 import socket
 import time
 import uuid
@@ -14,12 +13,6 @@ from riskmon.alerts.records import Outgoing
 from riskmon.store.alerting.outbox import enqueue
 from riskmon.store.database import connect
 from riskmon.store.locks import try_for_session
-
-
-def quick_storage():
-    """Memory where there is enough: a cluster is a thousand files, each synced to the disk."""
-    memory = Path("/dev/shm")
-    return memory if memory.is_dir() and shutil.disk_usage(memory).free > 2e9 else Path("/tmp")
 
 
 def wait_for(condition, seconds=90):

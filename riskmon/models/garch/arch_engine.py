@@ -46,8 +46,16 @@ def arch_model_of(
     )
 
 
+def log_density(
+    distribution: Distribution, shape: Floats, errors: Floats, variances: Floats
+) -> Floats:
+    """The log-likelihood (n,) of errors (n,) with these variances (n,) and shape parameters."""
+    density = _DISTRIBUTIONS[distribution]()
+    return np.asarray(density.loglikelihood(shape, errors, variances, individual=True))
+
+
 def arch_order(family: Family) -> list[int]:
-    """The positions in theta of the variance parameters, in the order that `arch` takes them."""
+    """The indexes in theta of the variance parameters, in the order that `arch` takes them."""
     return [OMEGA, ALPHA, GAMMA, BETA] if family.asymmetric else [OMEGA, ALPHA, BETA]
 
 

@@ -42,7 +42,7 @@ def details_context(
                 for model, var in var_by_model(at_level, field).items()
             }
             if len(losses) > 1:
-                p_values = model_confidence_set(losses, CONFIDENCE_SET_SIZE)
+                p_values = model_confidence_set(losses)
                 confidence.append((level, sorted(p_values.items(), key=lambda pair: -pair[1])))
     return {
         "further": further,
