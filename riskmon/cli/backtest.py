@@ -10,14 +10,9 @@ import typer
 
 from riskmon.basics.wording import counted, printable
 from riskmon.cli.options import (
-    Column,
-    DateFormat,
-    DecimalMark,
-    Encoding,
+    NAV_FLAGS,
+    reading_flags,
     FormatOption,
-    Layout,
-    Sheet,
-    Timezone,
     date_option,
     read_options,
 )
@@ -53,10 +48,7 @@ class Dated(StrEnum):
 
 
 _SHOWN_BY_DEFAULT = 3  # of the best models, when none was named
-_NAV_FLAGS = (
-    *("model", "window", "min_history", "returns", "accept", "layout"),
-    *("nav_column", "fund_column", "distribution_column", "split_column"),
-)
+_NAV_FLAGS = ("model", "window", "min_history", "returns", "accept", *NAV_FLAGS)
 _VENDOR_FLAGS = ("es_column", "return_column", "var_dated", "loss_sign", "var_unit", "return_unit")
 
 
@@ -68,6 +60,7 @@ def _vendor(description: str) -> Any:
     return typer.Option(help=description, rich_help_panel="A file of returns and VaR")
 
 
+@reading_flags(*NAV_FLAGS)
 def backtest(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="NAVs, or returns beside a vendor's VaR.")],
@@ -107,17 +100,6 @@ def backtest(
     ] = None,
     var_unit: Annotated[Unit | None, _vendor("Default: as written, with 2% as 0.02.")] = None,
     return_unit: Annotated[Unit | None, _vendor("Default: as written.")] = None,
-    date_format: DateFormat = None,
-    timezone: Timezone = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    layout: Layout = None,
-    date_column: Column = None,
-    nav_column: Column = None,
-    fund_column: Column = None,
-    distribution_column: Column = None,
-    split_column: Column = None,
 ) -> None:
     """Compare the models on a file of NAVs, or check a vendor's VaR. Needs no workspace."""
     from riskmon.basics.logs import progress_bar

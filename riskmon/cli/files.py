@@ -1,9 +1,9 @@
-"""`ingest`, `prices` and `holdings`."""
+"""`ingest`, `prices`, `factors`, `holdings` and `securities`."""
 
 import hashlib
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date
@@ -14,14 +14,9 @@ import typer
 
 from riskmon.basics.wording import counted, printable
 from riskmon.cli.options import (
-    Column,
-    DateFormat,
-    DecimalMark,
-    Encoding,
+    NAV_FLAGS,
+    reading_flags,
     HomeOption,
-    Layout,
-    Sheet,
-    Timezone,
     date_option,
     read_options,
     workspace_of,
@@ -43,6 +38,7 @@ Replace = Annotated[
 _SHOWN = 5
 
 
+@reading_flags(*NAV_FLAGS)
 def ingest(
     context: typer.Context,
     files: Files,
@@ -52,22 +48,12 @@ def ingest(
     dry_run: DryRun = False,
     replace: Replace = False,
     home: HomeOption = None,
-    date_format: DateFormat = None,
-    timezone: Timezone = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    layout: Layout = None,
-    date_column: Column = None,
-    nav_column: Column = None,
-    fund_column: Column = None,
-    distribution_column: Column = None,
-    split_column: Column = None,
 ) -> None:
     """Load NAVs. The next run forecasts from them."""
     _load_series(context, files, "fund", dry_run, replace)
 
 
+@reading_flags(*NAV_FLAGS, nav_column="--price-column", fund_column="--security-column")
 def prices(
     context: typer.Context,
     files: Files,
@@ -80,26 +66,27 @@ def prices(
     dry_run: DryRun = False,
     replace: Replace = False,
     home: HomeOption = None,
-    date_format: DateFormat = None,
-    timezone: Timezone = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    layout: Layout = None,
-    date_column: Column = None,
-    nav_column: Annotated[
-        str | None, typer.Option("--price-column", "--nav-column", help="That column's header.")
-    ] = None,
-    fund_column: Annotated[
-        str | None, typer.Option("--security-column", "--fund-column", help="That column's header.")
-    ] = None,
-    distribution_column: Column = None,
-    split_column: Column = None,
 ) -> None:
-    """Load prices of the securities that funds hold, for the varcov model."""
+    """Load prices of the securities that funds hold."""
     _load_series(context, files, "security", dry_run, replace)
 
 
+@reading_flags(nav_column="--value-column", fund_column="--factor-column")
+def factors(
+    context: typer.Context,
+    files: Files,
+    fund: Annotated[
+        str | None, typer.Option("--factor", help="The name of a file's only series.")
+    ] = None,
+    dry_run: DryRun = False,
+    replace: Replace = False,
+    home: HomeOption = None,
+) -> None:
+    """Load market factors: indexes, exchange rates, yields, spreads and volatilities."""
+    _load_series(context, files, "factor", dry_run, replace)
+
+
+@reading_flags("weight_column", "weight_unit", fund_column="--security-column")
 def holdings(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="Securities and their weights.")],
@@ -107,17 +94,6 @@ def holdings(
     day: Annotated[date | None, date_option("--date", "From when they are known.")] = None,
     dry_run: DryRun = False,
     home: HomeOption = None,
-    date_format: DateFormat = None,
-    timezone: Timezone = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    date_column: Column = None,
-    fund_column: Annotated[
-        str | None, typer.Option("--security-column", "--fund-column", help="That column's header.")
-    ] = None,
-    weight_column: Column = None,
-    weight_unit: Annotated[str | None, typer.Option(help="percent or fraction.")] = None,
 ) -> None:
     """Load a fund's dated holdings, for the varcov model."""
     from riskmon.feeds.reader import read_file, read_holdings
@@ -143,21 +119,24 @@ def holdings(
 def _load_series(
     context: typer.Context,
     files: list[Path],
-    kind: Literal["fund", "security"],
+    kind: Literal["fund", "security", "factor"],
     dry_run: bool,
     replacing: bool,
 ) -> None:
-    from riskmon.feeds.reader import copy_of, read_nav_parts
+    from riskmon.feeds.reader import copy_of, read_factors, read_nav_parts
     from riskmon.loading import load_news
-    from riskmon.loading.ingest import ingest_navs
+    from riskmon.loading.ingest import NOUNS, ingest_navs
     from riskmon.store.database import connect_to_change
 
     workspace, options = workspace_of(context), read_options(context)
-    noun, command = ("NAV", "ingest") if kind == "fund" else ("price", "prices")
+    noun, command, today = NOUNS[kind], context.info_name or "", workspace.today()
 
     def load(file: Path) -> None:
         data, read = copy_of(file), _Read()
-        parts = read.noting(read_nav_parts(data, str(file), options, workspace.today()))
+        if kind == "factor":
+            parts = read.noting([read_factors(data, str(file), options, today)])
+        else:
+            parts = read.noting(read_nav_parts(data, str(file), options, today))
         stored = None
         if connection is None:
             deque(parts, maxlen=0)
@@ -171,6 +150,8 @@ def _load_series(
             if stored.doubt:
                 print(f"  {printable(stored.doubt.facts['text'])}")
         name = printable(str(file))
+        if kind == "factor" and (unused := set(read.codes) - workspace.settings.factors.keys()):
+            log.warning("%s: %s", name, load_news.undeclared_factors(sorted(unused)))
         if read.payout_plans:
             log.warning("%s: %s", name, load_news.payout_plans(sorted(read.payout_plans)))
         for code, days in read.unchecked.items():
@@ -207,7 +188,7 @@ class _Read:
     payout_plans: list[str] = field(default_factory=list)
     unchecked: dict[str, list[date]] = field(default_factory=dict)
 
-    def noting(self, parts: Iterator["NavTable"]) -> Iterator["NavTable"]:
+    def noting(self, parts: Iterable["NavTable"]) -> Iterator["NavTable"]:
         for table in parts:
             self.rows += len(table.nav)
             self.codes += table.codes

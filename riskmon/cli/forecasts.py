@@ -10,13 +10,9 @@ from riskmon.basics.wording import counted, printable
 from riskmon.cli.backtest import Dated, Sign, Unit
 from riskmon.cli.files import DryRun, Files, describe, load_each, origin_of
 from riskmon.cli.options import (
-    Column,
-    DateFormat,
-    DecimalMark,
-    Encoding,
+    NAV_FLAGS,
+    reading_flags,
     HomeOption,
-    Sheet,
-    Timezone,
     options_of,
     workspace_of,
 )
@@ -32,6 +28,7 @@ def _figures(description: str, *names: str) -> Any:
     return typer.Option(*names, help=description, rich_help_panel="What the figures mean")
 
 
+@reading_flags(*(f"{what}_column" for what in ("fund", "level", "var", "es", "var_20d", "hypothetical")))
 def forecasts(
     context: typer.Context,
     files: Files,
@@ -46,18 +43,6 @@ def forecasts(
     loss_sign: Annotated[Sign, _figures("Of a VaR that is a loss.")] = Sign.POSITIVE,
     var_unit: Annotated[Unit | None, _figures("Default: as written, with 2% as 0.02.")] = None,
     return_unit: Annotated[Unit | None, _figures("Of the hypothetical return.")] = None,
-    date_format: DateFormat = None,
-    timezone: Timezone = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    date_column: Column = None,
-    fund_column: Column = None,
-    level_column: Column = None,
-    var_column: Column = None,
-    es_column: Column = None,
-    var_20d_column: Column = None,
-    hypothetical_column: Column = None,
 ) -> None:
     """Load another engine's VaR forecasts. The next run judges them like any model's."""
     from riskmon.feeds.forecasts.options import ForecastOptions

@@ -1,5 +1,8 @@
 """Flags that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from riskmon.feeds.options import ReadOptions
     from riskmon.settings.workspace import Workspace
 
+Command = Callable[..., None]
 Options = TypeVar("Options", bound="ReadOptions")
 
 
@@ -35,10 +39,6 @@ def date_option(flag: str, description: str) -> Any:
     return typer.Option(flag, parser=parse_date, metavar="DATE", help=description)
 
 
-def _reading(description: str) -> Any:
-    return typer.Option(help=description, rich_help_panel="Reading the file")
-
-
 HomeOption = Annotated[
     Path | None,
     typer.Option("--home", help="The workspace. Default: RISKMON_HOME, else the current folder."),
@@ -51,13 +51,50 @@ DaskOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler instead.")
 ]
 
-DateFormat = Annotated[str | None, _reading("How dates are written, such as %d/%m/%Y.")]
-DecimalMark = Annotated[str | None, _reading("The decimal mark: . or ,")]
-Timezone = Annotated[str | None, _reading("The zone of its timestamps' dates: Europe/Paris.")]
-Encoding = Annotated[str | None, _reading("The text encoding, such as cp1252.")]
-Sheet = Annotated[str | None, _reading("The workbook's sheet.")]
-Layout = Annotated[str | None, _reading("long (a row a NAV) or wide (a column a fund).")]
-Column = Annotated[str | None, _reading("That column's header.")]
+
+# The flags that settle how a file is read, by their names in the readers' options.
+_ANY_FILE = {
+    "date_format": "How dates are written, such as %d/%m/%Y.",
+    "timezone": "The zone of its timestamps' dates: Europe/Paris.",
+    "decimal": "The decimal mark: . or ,",
+    "encoding": "The text encoding, such as cp1252.",
+    "sheet": "The workbook's sheet.",
+    "date_column": "That column's header.",
+}
+_SOME_FILES = {
+    "layout": "long (a row a NAV) or wide (a column a fund).",
+    "weight_unit": "percent or fraction. The weights are then taken whatever they add up to.",
+}
+NAV_FLAGS = ("layout", "nav_column", "fund_column", "distribution_column", "split_column")
+
+
+def reading_flags(*own: str, **spelled: str) -> Callable[[Command], Command]:
+    """Give a command the flags for reading any file, and its `own`. `options_of` collects them.
+
+    `spelled` gives an option a flag that suits the command better, beside its usual one.
+    """
+
+    def parameter(name: str) -> inspect.Parameter:
+        flags = [spelled[name], f"--{name.replace('_', '-')}"] if name in spelled else []
+        description = (_ANY_FILE | _SOME_FILES).get(name, "That column's header.")
+        option = typer.Option(*flags, help=description, rich_help_panel="Reading the file")
+        kind = Annotated[str | None, option]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+    def with_flags(command: Command) -> Command:
+        stated = inspect.signature(command).parameters
+
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            command(**{name: given[name] for name in stated})
+
+        added = map(parameter, dict.fromkeys([*_ANY_FILE, *own, *spelled]))
+        signature = inspect.Signature([*stated.values(), *added])
+        run.__signature__ = signature  # type: ignore[attr-defined]
+        run.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
+        return run
+
+    return with_flags
 
 
 def read_options(context: typer.Context) -> "ReadOptions":

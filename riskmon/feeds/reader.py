@@ -9,6 +9,7 @@ from pathlib import Path, PurePath
 
 from riskmon.basics.wording import counted
 from riskmon.feeds import limits
+from riskmon.feeds.factors import factor_table
 from riskmon.feeds.faults import Fault, NoRows, NoRowsError, blamed_on, listed
 from riskmon.feeds.formats.archive import as_archive
 from riskmon.feeds.formats.content import Content, gathered
@@ -135,6 +136,19 @@ def read_holdings_by_fund(
     stem = _stem(name) if fund_from_name else None
     with opened(data, name, options, lambda grid: holdings_columns(grid, options)) as grid:
         return holdings_by_fund(grid, options, today, fallback_date, stem)
+
+
+def read_factors(
+    data: Content,
+    name: str,
+    options: ReadOptions,
+    today: datetime.date,
+    *,
+    factor_from_name: bool = True,
+) -> NavTable:
+    """Market factors. A lone series is named by its header, the options or the file's name."""
+    with opened(data, name, options, lambda grid: grid.date_column(options)) as grid:
+        return factor_table(grid, options, today, _stem(name) if factor_from_name else None)
 
 
 def _stem(path: str) -> str:

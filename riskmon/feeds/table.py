@@ -29,7 +29,10 @@ class Issue:
 
 @dataclass(frozen=True)
 class NavTable:
-    """Rows sorted by fund, then date, and unique; NAVs are finite and positive. May be empty."""
+    """Rows sorted by fund, then date, and unique; NAVs are finite and positive. May be empty.
+
+    It also carries securities' prices, and market factors, whose values may have any sign.
+    """
 
     codes: tuple[str, ...]  # sorted; every code has at least one row
     fund: Ints  # index into codes

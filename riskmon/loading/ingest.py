@@ -28,11 +28,13 @@ from riskmon.store.inputs import (
     adjustments,
     assets,
     continuations,
+    factors,
     loads,
     navs,
 )
 from riskmon.store.inputs.loads import Origin
 
+NOUNS = {"fund": "NAV", "security": "price", "factor": "value"}
 _LARGE = 50_000  # rows in a file's first part
 
 
@@ -154,6 +156,9 @@ class _NavLoad:
         since = dict(zip(touched.tolist(), given["date"][changed][first].tolist(), strict=True))
         places = (bisect_left(table.codes, code) for code in unknown)
         histories = {ids[index]: given[starts[index] : starts[index + 1]] for index in places}
+        if self.kind == "factor" and since:  # it has no returns to derive
+            factors.queue_change(connection, min(since.values()))
+            since, histories = {}, {}
         add_first_returns(connection, histories, self.rules)
         since = {asset: day for asset, day in since.items() if asset not in histories}
         held: dict[str, list[date]] = defaultdict(list)
@@ -190,7 +195,7 @@ class _NavLoad:
     def _refuse_unrelated(
         self, table: NavTable, ids: list[int], starts: np.ndarray, given: Records, stored: Records
     ) -> None:
-        known = ~np.isnan(stored["nav"])
+        known = (stored["nav"] > 0) & (given["nav"] > 0)
         differing = np.bincount(table.fund[known & (given["nav"] != stored["nav"])])
         suspects = np.flatnonzero(differing >= FEWEST).tolist()
         counts = navs.count_navs(self.connection, [ids[i] for i in suspects]) if suspects else {}
@@ -198,12 +203,13 @@ class _NavLoad:
             rows = starts[index] + np.flatnonzero(known[starts[index] : starts[index + 1]])
             old, new = stored["nav"][rows], given["nav"][rows]
             if is_unrelated(old, new, counts[ids[index]]):
+                nouns = f"{NOUNS[self.kind]}s"
                 raise InputError(
                     f"{self.origin.name}: it would replace {differing[index]:,} of the "
-                    f"{counts[ids[index]]:,} stored NAVs of {quoted(table.codes[index])} with an "
+                    f"{counts[ids[index]]:,} stored {nouns} of {quoted(table.codes[index])} with an "
                     f"unrelated series, such as {old[-1]:,.10g} with {new[-1]:,.10g} on "
-                    f"{table.date[rows[-1]]}. If it is another fund, give it a code of its own. "
-                    f"If the stored NAVs are wrong, allow this with {flag('replace')}."
+                    f"{table.date[rows[-1]]}. If it is another {self.kind}, give it a code of its "
+                    f"own. If the stored {nouns} are wrong, allow this with {flag('replace')}."
                 )
 
 

@@ -39,6 +39,11 @@ def payout_plans(codes: Sequence[str]) -> str:
     return f"{names} {verb}. The NAVs come without the payouts, so each payout counts as a loss."
 
 
+def undeclared_factors(names: Sequence[str]) -> str:
+    shown = listed([one_line(name, _CODE_LENGTH) for name in names], _SHOWN)
+    return f"no use is made of {shown} until a table [factors.NAME] in riskmon.toml gives the kind."
+
+
 def held_returns(code: str, days: Sequence[date]) -> str:
     return (
         f"the return of {one_line(code, _CODE_LENGTH)} is held on "

@@ -30,9 +30,11 @@ class RawNavs:
     split: Floats | None
     unchecked: Bools | None
     line: Ints
+    signed: bool = False  # a market factor's values, which may be zero or negative
 
     def issue(self, row: int, kind: str, detail: str) -> Issue:
         fund = self.codes[self.fund[row]] or None
+        detail = detail.replace("NAV", "value", 1) if self.signed else detail
         return Issue(fund, self.date[row].item(), kind, detail, int(self.line[row]))
 
 
@@ -119,8 +121,8 @@ def _usable(raw: RawNavs, today: datetime.date) -> tuple[Bools, list[Issue]]:
         ("unreadable", raw.unreadable, "the NAV is {}, which is no number"),
         ("missing", np.isnan(raw.nav), "the NAV is {}"),
         ("missing", nameless, "the NAV {} has no fund code"),
-        ("zero", raw.nav == 0, "the NAV is {}"),
-        ("negative", raw.nav < 0, "the NAV is {}"),
+        ("zero", (raw.nav == 0) & (not raw.signed), "the NAV is {}"),
+        ("negative", (raw.nav < 0) & (not raw.signed), "the NAV is {}"),
         ("future", raw.date > np.datetime64(today), "the NAV {} is dated in the future"),
     )
     usable = raw.expected.copy()

@@ -1,4 +1,4 @@
-"""Reading a source's file as what that source delivers: NAVs, prices, holdings or forecasts."""
+"""Reading a source's file as what that source delivers: such as NAVs or holdings."""
 
 import datetime
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskmon.feeds.forecasts.read import ForecastTable, read_forecasts
-from riskmon.feeds.reader import read_holdings_by_fund, read_navs
+from riskmon.feeds.reader import read_factors, read_holdings_by_fund, read_navs
 from riskmon.feeds.sources.delivery import Contents
 from riskmon.feeds.sources.settings import FileSource, FolderSource
 from riskmon.feeds.table import NavTable
@@ -27,6 +27,8 @@ def read_contents(
     by_name = isinstance(source, FolderSource)
     if source.delivers == "holdings":
         return read_holdings_by_fund(data, name, source.options, today, day, fund_from_name=by_name)
+    if source.delivers == "factors":
+        return read_factors(data, name, source.options, today, factor_from_name=by_name)
     return read_navs(data, name, source.options, today, fund_from_name=by_name)
 
 

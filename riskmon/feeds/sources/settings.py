@@ -15,6 +15,7 @@ _SERIES_KEYS = {"nav_column", "distribution_column", "split_column", "layout", "
 _OWN_KEYS = {
     "navs": _SERIES_KEYS,
     "prices": _SERIES_KEYS,
+    "factors": {"nav_column", "replace"},
     "holdings": {"weight_column", "weight_unit"},
     "forecasts": {"model", *ForecastKeys.model_fields},
 }
@@ -60,7 +61,7 @@ class _Source(BaseModel):
 class FileSource(_Source, ForecastKeys, ReadOptions):
     """A source of files in any readable format."""
 
-    delivers: Literal["navs", "prices", "holdings", "forecasts"] = "navs"
+    delivers: Literal["navs", "prices", "factors", "holdings", "forecasts"] = "navs"
     model: str | None = None  # the external model whose forecasts they are
 
     @model_validator(mode="after")

@@ -7,7 +7,7 @@ class Role(Enum):
     DATE = (
         "nav date, valuation date, date, as of date, as of, as at, price date, pricing date, "
         "trade date, trading date, value date, business date, effective date, holdings date, "
-        "report date, dates, dtyyyymmdd, dtyymmdd, "
+        "report date, observation date, time period, dates, dtyyyymmdd, dtyymmdd, "
         "datetime, timestamp, day, time, dt, dt comptc, datum, stichtag, "
         "bewertungstag, date de valorisation, date vl, fecha, data, tanggal, tarih, ngày, дата, "
         "วันที่, ณ วันที่, 基準日, 年月日, 日付, 净值日期, 淨值日期, 日期, 交易日期, 기준일, 기준일자, "
