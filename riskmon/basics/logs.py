@@ -59,24 +59,28 @@ def current_format() -> LogFormat:
     return next((each.form for each in formatters if isinstance(each, _Lines)), LogFormat.TEXT)
 
 
-def redact(text: str) -> str:
-    """The text without the environment's secrets, and without the user and password of any URL."""
-    for secret in sorted(_secrets(), key=len, reverse=True):
-        pattern = re.escape(secret)
+def redact(text: str, known: Iterable[str] = (), *, tokens: Iterable[str] = ()) -> str:
+    """The text without the environment's secrets, and without the user and password of any URL.
+
+    `known` are further secrets, hidden where whole or cut short by "...". `tokens` are random
+    ones, which a server may quote in part: any word that holds a piece of one is hidden.
+    """
+    patterns = {secret: re.escape(secret) for secret in _secrets()}
+    for secret, pattern in patterns.items():
         if len(secret) < _SHORT:  # hiding it inside other words would wreck the text and betray it
-            pattern = rf"(?<![A-Za-z0-9]){pattern}(?![A-Za-z0-9])"
-        text = re.sub(pattern, HIDDEN, text)
-    return _PASSWORD_FIELD.sub(rf"\1{HIDDEN}", _USER_INFO.sub(HIDDEN, text))
-
-
-def without_traces(text: str, secrets: Iterable[str]) -> str:
-    """The text without each word that holds a piece of a random secret, such as a token."""
+            patterns[secret] = rf"(?<![A-Za-z0-9]){pattern}(?![A-Za-z0-9])"
+    for secret in filter(None, known):
+        patterns[secret] = rf"{re.escape(secret)}|{re.escape(secret[:6])}\S*?(?=\.\.\.)"
+    for secret in sorted(patterns, key=len, reverse=True):
+        text = re.sub(patterns[secret], HIDDEN, text)
     pieces = {
-        secret[start : start + _SHORT]
-        for secret in filter(None, secrets)
-        for start in range(max(len(secret) - _SHORT, 0) + 1)
+        token[start : start + _SHORT]
+        for token in filter(None, tokens)
+        for start in range(max(len(token) - _SHORT, 0) + 1)
     }
-    return re.sub(r"\S+", lambda m: HIDDEN if any(p in m[0] for p in pieces) else m[0], text)
+    if pieces:
+        text = re.sub(r"\S+", lambda m: HIDDEN if any(p in m[0] for p in pieces) else m[0], text)
+    return _PASSWORD_FIELD.sub(rf"\1{HIDDEN}", _USER_INFO.sub(HIDDEN, text))
 
 
 def _secrets() -> set[str]:

@@ -15,6 +15,7 @@ from riskmon.settings.workspace import Workspace
 
 _LONGEST_POST = 1900  # characters; Discord, the strictest service, takes 2,000
 _LONGEST_LINE = 400
+_TRY_LATER = ("408", "423", "425", "429")  # any other 4xx would be given again
 _MORE = "The digest has the rest."
 # Where a mention or a disguised link would begin. Apprise escapes some, for some services.
 _MARKUP = re.compile(r"<(?=[!@#]|at>|\w+[:/])|@(?=\w)|\](?=[(\[:])|\{(?=\{)", re.IGNORECASE)
@@ -54,11 +55,13 @@ class Chat(Channel):
         if room not in self._urls:
             problem = f"A post was dropped: RISKMON_CHAT_URL no longer has a URL for {room}."
             return Reply(Delivery.REFUSED, problem, problem)
-        if cause := _notify(self._urls[room], _MARKUP.sub(rf"\g<0>{_ZERO_WIDTH_SPACE}", text)):
-            problem = f"The post to {room} failed: {cause}."
-            self._failed[room] = Reply(Delivery.PENDING, problem, problem)
-            return self._failed[room]
-        return Reply(Delivery.SENT, "posted")
+        safe = _MARKUP.sub(rf"\g<0>{_ZERO_WIDTH_SPACE}", text)
+        delivery, cause = _notify(self._urls[room], safe)
+        if delivery is Delivery.SENT:
+            return Reply(delivery, "posted")
+        problem = f"The post to {room} failed: {cause}."
+        reply = Reply(delivery, problem, problem)
+        return self._failed.setdefault(room, reply) if delivery is Delivery.PENDING else reply
 
 
 def _post(lines: Sequence[str]) -> str:
@@ -72,18 +75,20 @@ def _post(lines: Sequence[str]) -> str:
     return "\n\n".join(kept)
 
 
-def _notify(url: str, text: str) -> str | None:
-    """Why the post failed, or None. Never in Apprise's words, which can hold parts of the URL."""
+def _notify(url: str, text: str) -> tuple[Delivery, str]:
+    """What became of the post, and why. Not in Apprise's words, which can hold parts of the URL."""
     try:
         import apprise
     except ImportError:
-        return "chat needs the extra of that name: pip install '.[chat]'"
+        return Delivery.PENDING, "chat needs the extra of that name: pip install '.[chat]'"
     services = apprise.Apprise(asset=apprise.AppriseAsset(app_id="riskmon", async_mode=False))
     if not services.add(url):
-        return "Apprise does not know its URL in RISKMON_CHAT_URL"
+        return Delivery.PENDING, "Apprise does not know its URL in RISKMON_CHAT_URL"
     result = services.notify(text, body_format="text", log_level=logging.WARNING)
     if result:
-        return None
+        return Delivery.SENT, ""
     status = re.search(r"error=(\d{3})\b", " ".join(entry.message for entry in result.logs()))
     cause = f"HTTP status {status[1]}" if status else "the service could not be reached, or said no"
-    return f"{cause}. If that lasts, check RISKMON_CHAT_URL"
+    if status and status[1].startswith("4") and status[1] not in _TRY_LATER:
+        return Delivery.REFUSED, f"{cause}. Check RISKMON_CHAT_URL"
+    return Delivery.PENDING, f"{cause}. If that lasts, check RISKMON_CHAT_URL"

@@ -61,5 +61,8 @@ class Channel(ABC):
         """Messages of this channel's own, which enter the outbox beside the digest."""
         return []
 
+    def keep_alive(self) -> None:  # noqa: B027
+        """Renew a login that would lapse unused. Every run calls it. May raise ChannelError."""
+
     def close(self) -> None:  # noqa: B027
         """Hang up, if there is a connection."""

@@ -9,15 +9,34 @@ from collections.abc import Sequence
 from contextlib import suppress
 from email.utils import parseaddr
 
-from riskmon.basics.logs import redact, without_traces
+from riskmon.basics.logs import redact
 from riskmon.channels.interface import Channel, ChannelError, Delivery, Message, Reply
-from riskmon.channels.oauth import access_token
-from riskmon.channels.smtp_answers import delivery_after
+from riskmon.channels.oauth import access_token, renew_if_old
 from riskmon.settings.workspace import Workspace
 
 DEFAULT_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _LONGEST_COMMAND = 510  # RFC 5321
 _VERBS = {Delivery.PENDING: "deferred", Delivery.REFUSED: "refused"}
+
+# Permanent by their code, but about the sender, the login, the route or a quota. Once that is
+# mended, or the day is over, the same message goes through.
+_ABOUT_THE_ACCOUNT = re.compile(
+    r"""
+      ^53[0458]\b
+    | ^\d+[ -]\#?5\.(1\.[78] | 1\.90 | 2\.2 | 2\.25\d | 3\.[125] | 4\.5 | 5\.3
+        | 7\.([089]|1[0-4]|2[0-7]|3\d|5[0-7]|6[04]|139|23\d|[5-7]\d\d))\b
+    | sender | send(ing)?[ -]?as | behalf | \bfrom[ :"'-]+(address|header|domain|field)
+    | \brelay(ing)?\b(?!\ recipient) | authenticat | authori[sz]ed | permission | \blog(ged)?[ -]?in
+    | not\ verified | unverified | verify\ (your|the)\ (domain|account) | domain\ is\ not
+    | \b(spf|dkim|dmarc|starttls)\b | outbound | (block|black|deny)[ -]?list | blocked\ using
+    | client\ host | your\ (ip|account) | suspended
+    | quota | throttl | too\ many\ (messages|mails|emails|recipients) | (mailbox|inbox)\ (is\ )?full
+    | (sending|send|submission|rate|daily|hourly|monthly)\ limit | per\ (hour|day) | credits
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+# 5.7.0 is "other", and Gmail gives it to a blocked attachment.
+_ABOUT_THE_CONTENT = re.compile(r"^552[ -]5\.(7\.0|3\.4|2\.3)\b")
 
 
 class Smtp(Channel):
@@ -53,6 +72,10 @@ class Smtp(Channel):
             self.close()  # the next message starts from a clean state
         return replies
 
+    def keep_alive(self) -> None:
+        if self._email.host and self._email.oauth and not self._failure:
+            renew_if_old(self.workspace, self._wider_trust)
+
     def close(self) -> None:
         if client := self._client:
             self._client = None
@@ -84,6 +107,11 @@ class Smtp(Channel):
         except OSError:
             raise ChannelError(f"email.ca_file {path} is no readable PEM certificate") from None
 
+    def _wider_trust(self) -> ssl.SSLContext:
+        trust = self._trust()
+        trust.load_default_certs()  # the token server is seldom the house's own
+        return trust
+
     def _log_in(self, client: smtplib.SMTP) -> None:
         email, environment = self._email, self.workspace.environment
         username = environment.smtp_username or email.username
@@ -92,9 +120,7 @@ class Smtp(Channel):
         if email.security == "none" and not _is_loopback(client):
             raise ChannelError('the login would travel in clear. Set email.security = "starttls"')
         if email.oauth:
-            trust = self._trust()
-            trust.load_default_certs()  # the token server is seldom the house's own
-            token = access_token(email.oauth, environment, trust, email.timeout)
+            token = access_token(self.workspace, self._wider_trust())
             proof = _base64(f"user={username or self._sender}\1auth=Bearer {token}\1\1")
             self._credentials = [token, proof]
             _authenticate(client, "XOAUTH2", proof)
@@ -126,7 +152,7 @@ class Smtp(Channel):
     def _line(self, code: int, text: bytes | str) -> str:
         """The server's answer on one line, without anything of the login."""
         words = text.decode(errors="replace") if isinstance(text, bytes) else text
-        return " ".join([str(code), *without_traces(redact(words), self._credentials).split()])
+        return " ".join([str(code), *redact(words, tokens=self._credentials).split()])
 
     def _dropped(self, error: Exception) -> ChannelError:
         if self._client:
@@ -160,6 +186,15 @@ class Smtp(Channel):
             case OSError(strerror=str(reason)):
                 return reason
         return str(error)
+
+
+def delivery_after(answer: str) -> Delivery:
+    """What a server's answer means for a copy. It is one line, such as "550 5.1.1 No such user"."""
+    if answer.startswith("2"):
+        return Delivery.SENT
+    words = re.sub(r"\S+@\S+|https?://\S+", "", answer)  # a name in them proves nothing
+    mendable = _ABOUT_THE_ACCOUNT.search(words) and not _ABOUT_THE_CONTENT.match(words)
+    return Delivery.REFUSED if answer.startswith("5") and not mendable else Delivery.PENDING
 
 
 def _is_loopback(client: smtplib.SMTP) -> bool:

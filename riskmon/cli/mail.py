@@ -30,7 +30,7 @@ def test(
 ) -> None:
     """Send a test message to email.to and chat, or to --to, and show the server's answer."""
     from riskmon.channels.chat import rooms
-    from riskmon.channels.direct import send_text
+    from riskmon.channels.registry import send_text
     from riskmon.settings.workspace import SETTINGS_FILE
 
     workspace = workspace_of(context)

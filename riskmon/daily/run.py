@@ -118,7 +118,10 @@ def _tell(
         warn_plainly(run.connection, run.workspace, run.id, "\n".join(failures))
     mail = deliver(run.connection, run.workspace, now=datetime.now(UTC), force=not again)
     for error in mail.errors:
-        run.problem(error)
+        if error in mail.unheard:
+            run.problem(error)
+        else:
+            log.warning("%s", error)
     return funds or [], mail.written
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import socket
-import threading
 from collections.abc import Callable
 
 import uvicorn
@@ -11,7 +10,6 @@ from riskmon.errors import RiskmonError
 from riskmon.settings.workspace import Workspace
 from riskmon.web.app import create_app
 from riskmon.web.desk import web_settings
-from riskmon.web.pages.funds import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -19,9 +17,8 @@ log = logging.getLogger(__name__)
 def serve_desk(workspace: Workspace, when_listening: Callable[[], None]) -> None:
     """Serve until the process is told to stop."""
     web = web_settings(workspace)
-    family = socket.AF_INET6 if ":" in web.host else socket.AF_INET
     try:
-        listener = socket.create_server((web.host, web.port), family=family)
+        listener = listen(web.host, web.port)
     except OSError as error:
         raise RiskmonError(
             f"The desk cannot listen on {web.host}, port {web.port}: {error.strerror}. "
@@ -31,8 +28,16 @@ def serve_desk(workspace: Workspace, when_listening: Callable[[], None]) -> None
         server = desk_server(workspace)
         log.info("The desk listens on %s, port %d. Links lead to %s", web.host, web.port, web.url)
         when_listening()
-        threading.Thread(target=warm_up).start()
         server.run([listener])
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """A listening socket whose connections send at once. Raises OSError."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    listener = socket.create_server((host, port), family=family)
+    # Else a reply's body waits some 40 ms for the browser to acknowledge its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def desk_server(workspace: Workspace) -> uvicorn.Server:

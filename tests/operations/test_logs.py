@@ -38,6 +38,14 @@ def test_redact(monkeypatch, name, value, text, expected):
     assert logs.redact(text) == expected
 
 
+def test_a_callers_own_secrets_are_hidden_whole_or_in_part():
+    text = "key=abcdef123 was cut to abcdef1... on 2024-01-15"
+    assert (
+        logs.redact(text, ["abcdef123", "2024-01-01"]) == "key=*** was cut to ***... on 2024-01-15"
+    )
+    assert logs.redact(f"Bad [{TOKEN[9:20]}], sorry", tokens=[TOKEN]) == "Bad *** sorry"
+
+
 def test_json_lines_hold_a_traceback_on_one_line_without_secrets(capsys, monkeypatch):
     monkeypatch.setenv("RISKMON_SMTP_PASSWORD", 'say "friend"')
     logs.configure()

@@ -196,3 +196,31 @@ def test_a_reply_that_repeats_the_password_is_stored_without_it(site, mail_serve
     queue_message(site, ANN)
     assert "correct-horse" not in send(site).errors[0]
     assert site.value("SELECT detail FROM v_message") == r"450 risk/*** is over \x00quota"
+
+
+def test_a_full_mailbox_expires_and_is_told_once_but_only_while_others_get_mail(site, mail_server):
+    risk, full, start = "risk@example.com", "full@example.com", datetime.now(UTC)
+    site.configure(mail_server.settings())
+
+    def attempt(days):
+        with connect(site.workspace) as connection:
+            report = deliver(connection, site.workspace, now=start + timedelta(days), force=True)
+        return report.waiting, bool(report.unheard), site.value("SELECT count(*) FROM notice")
+
+    mail_server.answers = dict.fromkeys([risk, full], "552 5.2.2 Mailbox full")
+    queue_message(site, risk, full)
+    assert attempt(0) == attempt(30) == (1, True, 0)
+    del mail_server.answers[risk]
+    assert attempt(31) == attempt(33) == (1, False, 0)
+    assert attempt(34) == (0, False, 1)
+    detail = site.value("SELECT detail FROM v_message WHERE status = 'refused'")
+    assert detail == "Expired after 3 days. 552 5.2.2 Mailbox full"
+    queue_message(site, risk, full)
+    assert attempt(40) == (0, False, 1)
+
+    mail_server.answers.clear()
+    queue_message(site, full)
+    assert attempt(41) == (0, False, 1)
+    mail_server.answers[full] = "550 5.1.1 No such user"
+    queue_message(site, full)
+    assert attempt(42) == (0, False, 2)

@@ -1,12 +1,14 @@
 """Mail that a server turns down, `riskmon mail`, and logins by OAuth2."""
 
 import base64
+import os
 from urllib.parse import parse_qsl
 
 import pytest
 
-from riskmon.channels.direct import send_text
-from riskmon.channels.smtp_answers import delivery_after
+from riskmon.channels.oauth import TOKEN_FILE
+from riskmon.channels.registry import send_text
+from riskmon.channels.smtp import delivery_after
 from tests.harness import QUICK, navs_from, noise, text_of
 from tests.operations.fixtures.make_backup import contents
 from tests.operations.support import queue_message
@@ -196,6 +198,34 @@ def test_a_login_by_oauth2(site, token, secrets, grant):
     assert dict(parse_qsl(tokens.posts[-1])) == asked | secrets
     seen += str(contents(site.url, "tables"))
     assert [secret for secret in (token[:12], *secrets.values()) if secret in seen] == []
+
+
+def test_the_newest_refresh_token_is_kept_as_a_secret_and_renewed_without_mail(site):
+    first, second, third = "0.AfirstT0ken", "0.AsecondT0ken", "0.AthirdT0ken"
+    env, kept = {"RISKMON_SMTP_REFRESH_TOKEN": first}, site.home / TOKEN_FILE
+    with MailServer(login=("riskmon@example.com", "access")) as server, web_hook() as tokens:
+
+        def used(*command, **options):
+            tokens.posts.clear()
+            log = site.cli(*command, **{"env": env} | options).err
+            assert second not in log and third not in log
+            return [dict(parse_qsl(post))["refresh_token"] for post in tokens.posts]
+
+        oauth = f'[email.oauth]\nclient_id = "app"\ntoken_url = "http://{tokens.address}/"\n'
+        site.configure(server.settings() + oauth)
+        tokens.answer = 200, {"access_token": "access", "refresh_token": second}
+        assert used("mail", "test") == [first]
+        assert kept.stat().st_mode & 0o777 == 0o600
+        assert used("run") == []
+        os.utime(kept, (0, 0))
+        tokens.answer = 200, {"access_token": "access", "refresh_token": third}
+        assert used("run") == [second]
+        tokens.answer = 400, {"error": "invalid_grant", "error_description": f"{third} lapsed"}
+        assert used("mail", "test", expect=1) == [third, first]
+        tokens.answer = 200, {"access_token": "access"}
+        assert used("mail", "test") == [third]
+        assert used("mail", "test", env={"RISKMON_SMTP_REFRESH_TOKEN": "anew"}) == ["anew"]
+    assert second not in str(contents(site.url, "tables"))
 
 
 def test_secrets_go_to_no_token_server_in_clear_or_unverified(site, mail_server):

@@ -100,6 +100,23 @@ def record_attempt(
     )
 
 
+def first_sent(connection: Connection, key: int, readers: Sequence[str]) -> datetime | None:
+    """When mail of this message's run, or of a later one, first reached any of `readers`."""
+    sql = """
+        SELECT min(delivered_at) FROM delivery d JOIN message m ON m.id = d.message_id
+        WHERE status = 'sent' AND recipient = ANY(CAST(:readers AS text[]))
+          AND m.run_id >= (SELECT run_id FROM message WHERE id = :key)
+    """
+    moment: datetime | None = scalar(connection, sql, key=key, readers=list(readers))
+    return moment
+
+
+def last_sent(connection: Connection, recipient: str) -> int:
+    """The newest message that reached this recipient, or 0."""
+    sql = "SELECT max(message_id) FROM delivery WHERE status = 'sent' AND recipient = :recipient"
+    return int(scalar(connection, sql, recipient=recipient) or 0)
+
+
 def count_waiting(connection: Connection) -> int:
     sql = "SELECT count(DISTINCT message_id) FROM delivery WHERE status = 'pending'"
     return int(scalar(connection, sql))
@@ -133,33 +150,43 @@ def requeue(connection: Connection, keys: Sequence[int], instead: Sequence[str])
     return len({row.message_id for row in queued})
 
 
-def give_up(connection: Connection, keys: Sequence[int], recipients: Sequence[str]) -> int:
+def give_up(
+    connection: Connection,
+    keys: Sequence[int],
+    recipients: Sequence[str],
+    why: str = "Dropped by command.",
+) -> int:
     """Mark waiting copies refused, and count them. An empty list stands for any."""
     sql = """
         UPDATE delivery SET status = 'refused', next_attempt_at = now(),
-                            detail = concat('Dropped by command. ', detail)
+                            detail = concat_ws(' ', CAST(:why AS text), detail)
         WHERE status = 'pending'
           AND (:any_message OR message_id = ANY(CAST(:keys AS numeric[])))
           AND (:anybody OR recipient = ANY(CAST(:recipients AS text[])))
     """
-    chosen = {"keys": list(keys), "recipients": list(recipients)}
+    chosen = {"keys": list(keys), "recipients": list(recipients), "why": why}
     return execute(connection, sql, any_message=not keys, anybody=not recipients, **chosen)
 
 
-def unheard(connection: Connection, since: datetime) -> Sequence[Unheard]:
+def unheard(
+    connection: Connection, since: datetime, readers: Sequence[str] = ()
+) -> Sequence[Unheard]:
     """The mail with news whose every copy was refused, at or after `since`.
 
-    That a message was refused is no such news, or each refusal would bring about the next.
+    Mail is left out if another message of its run reached one of `readers`. That a message was
+    refused is no news in this sense, or each refusal would bring about the next.
     """
     sql = """
         SELECT m.id, m.subject, min(d.detail) AS detail
         FROM message m JOIN delivery d ON d.message_id = m.id
         WHERE m.id IN (SELECT message_id FROM delivery WHERE status = 'refused')
           AND d.recipient LIKE '%@%'
+          AND m.run_id NOT IN (SELECT run_id FROM message JOIN delivery ON delivery.message_id = id
+                               WHERE status = 'sent' AND recipient = ANY(CAST(:readers AS text[])))
           AND (EXISTS (SELECT FROM message_alert WHERE message_id = m.id)
                OR m.run_id IN (SELECT told_by FROM notice
                                WHERE kind <> 'refused_mail' AND NOT silenced))
         GROUP BY m.id HAVING every(d.status = 'refused') AND max(d.next_attempt_at) >= :since
         ORDER BY m.id
     """
-    return [Unheard(*row) for row in rows(connection, sql, since=since)]
+    return [Unheard(*row) for row in rows(connection, sql, since=since, readers=list(readers))]

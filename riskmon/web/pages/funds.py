@@ -1,6 +1,5 @@
 """The report's overview, a page of funds at a time, and each fund's page, from current data."""
 
-import importlib
 import threading
 from collections import Counter
 
@@ -16,15 +15,8 @@ from riskmon.store.inputs import assets
 from riskmon.store.queries import desk, reporting
 from riskmon.web.visit import PAGE_SIZE, Refusal, Visit, log_failures, not_found
 
-# The further tests import heavy libraries, which two threads cannot safely do at once.
+# The further tests import numba and load its kernels, which two threads cannot safely do at once.
 _COMPUTING = threading.Lock()
-
-
-def warm_up() -> None:
-    """Import what the first fund's page would otherwise wait seconds for."""
-    with _COMPUTING:
-        for name in ("riskmon.reports.pages.details", "arch"):
-            importlib.import_module(name)
 
 
 def overview(visit: Visit) -> Response:
