@@ -89,6 +89,9 @@ class Rules:
     max_price_age: int = 7  # of prices and of factors
 
 
+RULES = Rules()
+
+
 @dataclass(frozen=True)
 class Reason:
     """Why there is no figure: a name for programs, and sentences that end with the remedy."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from riskmon.basics.arrays import Codes, Days, Floats, Ints
 
 FactorKind = Literal["price", "fx", "yield", "spread", "volatility"]
+Route = tuple[tuple[str, int], ...]  # exchange rates to multiply (1) or divide (-1) by
 
 # How well a move is known. It is LATE if it starts from an older price than its interval does,
 # UNCHANGED if there is no price within the interval, and MISSING if it cannot be told at all.
@@ -100,6 +101,10 @@ class Market:
         steps = np.diff(columns)
         if (steps == 1).all():
             returns = growth[:, 1:] - 1
+        elif (
+            len(steps) == 1 and steps[0]
+        ):  # the same products in the same order as below, but sooner
+            returns, last = growth[:, :0:-1].cumprod(axis=1)[:, -1:] - 1, last[:, [0, -1]]
         else:
             returns, last = growth.take(columns[1:], axis=1), last.take(columns, axis=1)
             returns[:, steps == 0] = 1
@@ -127,16 +132,17 @@ class Market:
         factor = self.factors.get(name)
         return np.nan if factor is None else float(factor.levels(np.array([day]), max_age)[0])
 
-    def current(self, day: np.datetime64, max_age: int) -> dict[str, float]:
-        """The levels of the factors that have one on a day, in order of name."""
-        if (day, max_age) not in self._current:
+    def on(self, day: np.datetime64, max_age: int) -> "Quotes":
+        """The factors that have a level on a day."""
+        if (day, max_age) not in self._quotes:
             days = np.array([day])
             found = {name: f.levels(days, max_age)[0] for name, f in sorted(self.factors.items())}
-            self._current[day, max_age] = {n: float(v) for n, v in found.items() if v == v}
-        return self._current[day, max_age]
+            levels = {name: float(level) for name, level in found.items() if np.isfinite(level)}
+            self._quotes[day, max_age] = Quotes({n: self.factors[n] for n in levels}, levels)
+        return self._quotes[day, max_age]
 
     @cached_property
-    def _current(self) -> dict[tuple[np.datetime64, int], dict[str, float]]:
+    def _quotes(self) -> dict[tuple[np.datetime64, int], "Quotes"]:
         return {}
 
     @cached_property
@@ -144,6 +150,68 @@ class Market:
         indexes = {name: _as_prices(f) for name, f in self.factors.items() if f.kind == "price"}
         own = {name: prices for name, prices in self.prices.items() if len(prices.dates)}
         return _Table.of(indexes | own)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One currency's yields on a day, from the shortest to the longest."""
+
+    currency: str | None
+    names: tuple[str, ...]
+    years: Floats
+    levels: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """The factors that are current on a day, in order of name. Only these can value a portfolio."""
+
+    factors: Mapping[str, Factor]
+    levels: Mapping[str, float]
+
+    def curve(self, currency: str | None) -> Curve | None:
+        """A currency's curve. For an unknown currency, the only curve that there is."""
+        if currency is None and len(self._curves) == 1:
+            return next(iter(self._curves.values()))
+        return self._curves.get(currency)
+
+    def spreads(self, currency: str | None) -> dict[str, float]:
+        """The levels of a currency's spread factors, and of those that name no currency."""
+        return {
+            name: self.levels[name]
+            for name, factor in self.factors.items()
+            if factor.kind == "spread" and factor.currency in (currency, None)
+        }
+
+    def volatility_of(self, underlying: str | None) -> str | None:
+        """The volatility factor of a security or index, or else one that is of nothing special."""
+        found = {f.underlying: n for n, f in self.factors.items() if f.kind == "volatility"}
+        return found.get(underlying, found.get(None))
+
+    def route(self, currency: str | None, into: str | None) -> Route | None:
+        """The fewest exchange rates that convert one currency into another, if any do."""
+        routes: dict[str | None, Route] = {currency: ()}
+        reached = [currency]
+        for start in reached:
+            for name, f in self.factors.items():
+                for source, target, power in ((f.base, f.currency, 1), (f.currency, f.base, -1)):
+                    if f.kind == "fx" and source == start and target not in routes:
+                        routes[target] = (*routes[start], (name, power))
+                        reached.append(target)
+        return routes.get(into)
+
+    @cached_property
+    def _curves(self) -> dict[str | None, Curve]:
+        nodes: dict[str | None, dict[float, str]] = {}
+        for name, factor in self.factors.items():
+            if factor.kind == "yield" and factor.years is not None:
+                nodes.setdefault(factor.currency, {}).setdefault(factor.years, name)
+        curves = {}
+        for currency, own in nodes.items():
+            names = tuple(own[years] for years in sorted(own))
+            levels = np.array([self.levels[name] for name in names])
+            curves[currency] = Curve(currency, names, np.array(sorted(own), np.float64), levels)
+        return curves
 
 
 @dataclass(frozen=True, eq=False)
