@@ -7,8 +7,9 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,6 +55,7 @@ for _command in (
     adjust.adjust,
     files.holdings,
     files.prices,
+    files.factors,
     forecasts.forecasts,
     backtest.backtest,
     sql.sql,
@@ -89,11 +91,17 @@ def _options(
     logs.configure(log_format)
 
 
+@cache
+def _parser() -> Any:
+    """Calling `app` itself would build every command's options again each time."""
+    return typer.main.get_command(app)
+
+
 def invoke(arguments: Sequence[str]) -> int:
     """Run one command and return its exit code."""
     logs.configure()
     try:
-        app(list(arguments), prog_name="riskmon")
+        _parser()(list(arguments), prog_name="riskmon")
     except SystemExit as end:
         return int(end.code or 0)
     except RiskmonError as error:

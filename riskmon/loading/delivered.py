@@ -11,11 +11,15 @@ from riskmon.feeds.sources.settings import FileSource, Source
 from riskmon.feeds.table import NavTable
 from riskmon.loading import load_news
 from riskmon.loading.forecasts import ingest_forecasts
-from riskmon.loading.ingest import Ingested, ingest_holdings, ingest_navs
+from riskmon.loading.holdings import ingest_holdings
+from riskmon.loading.ingest import NOUNS, Ingested, ingest_navs
 from riskmon.settings import Settings
 from riskmon.store.alerting import notices
 from riskmon.store.forecasts import fund_state
+from riskmon.store.inputs.assets import Kind
 from riskmon.store.inputs.loads import Origin
+
+_KINDS: dict[str, Kind] = {"navs": "fund", "prices": "security", "factors": "factor"}
 
 
 @dataclass(frozen=True)
@@ -38,22 +42,15 @@ def store_delivered(
             Delivered("holding", ingest_holdings(connection, fund, own, origin), own.understood)
             for fund, own in contents.items()
         ]
-    prices = source.delivers == "prices"
-    stored = ingest_navs(
-        connection,
-        [contents],
-        origin,
-        settings.data,
-        "security" if prices else "fund",
-        source.replace,
-    )
+    kind = _KINDS[source.delivers]
+    stored = ingest_navs(connection, [contents], origin, settings.data, kind, source.replace)
     news = _cautions(connection, source, contents, origin.name, stored)
     expected = settings.funds.keys() | set(getattr(source, "schemes", ()))
     unexpected = [code for code in stored.newcomers if code not in expected]
-    if unexpected and not prices and fund_state.any_processed(connection):
+    if unexpected and kind == "fund" and fund_state.any_processed(connection):
         news.append(load_news.new_funds(origin.name, contents, unexpected, stored.look_alikes))
     notices.add(connection, news)
-    return [Delivered("price" if prices else "NAV", stored, contents.understood)]
+    return [Delivered(NOUNS[kind], stored, contents.understood)]
 
 
 def _cautions(

@@ -17,7 +17,7 @@ from riskmon.errors import InputError
 from riskmon.feeds.faults import quoted
 from riskmon.feeds.navs.rescale import chain
 from riskmon.feeds.options import flag
-from riskmon.feeds.table import UNCHECKED, HoldingsTable, Issue, NavTable
+from riskmon.feeds.table import UNCHECKED, Issue, NavTable
 from riskmon.loading import load_news
 from riskmon.loading.refresh import add_first_returns, begin_input, refresh_returns
 from riskmon.loading.unrelated import FEWEST, is_unrelated
@@ -208,8 +208,8 @@ class _NavLoad:
                     f"{self.origin.name}: it would replace {differing[index]:,} of the "
                     f"{counts[ids[index]]:,} stored {nouns} of {quoted(table.codes[index])} with an "
                     f"unrelated series, such as {old[-1]:,.10g} with {new[-1]:,.10g} on "
-                    f"{table.date[rows[-1]]}. If it is another {self.kind}, give it a code of its "
-                    f"own. If the stored {nouns} are wrong, allow this with {flag('replace')}."
+                    f"{table.date[rows[-1]]}. If it is another {self.kind}, give it a code of "
+                    f"its own. If the stored {nouns} are wrong, allow this with {flag('replace')}."
                 )
 
 
@@ -278,11 +278,3 @@ def record_issues(
     recurring = loads.recurring_issues(connection, load_id)
     fresh = [issue for issue in issues.values() if (issue.fund, issue.kind) not in recurring]
     notices.add(connection, load_news.skipped_rows(origin.name, fresh, newest))
-
-
-def ingest_holdings(
-    connection: Connection, fund: str, table: HoldingsTable, origin: Origin
-) -> Ingested:
-    from riskmon.loading.holdings import ingest_holdings
-
-    return ingest_holdings(connection, fund, table, origin)

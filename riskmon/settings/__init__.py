@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_
 from riskmon.feeds.sources.settings import FolderSource, Source
 from riskmon.models.spec import ModelSpec, default_models
 from riskmon.settings.alerts import AlertSettings, BacktestSettings, DataSettings, ReportSettings
+from riskmon.settings.factors import FactorSettings
 from riskmon.settings.fields import Calendar, Day, Level, Section
 from riskmon.settings.mandate import (
     Mandate,
@@ -67,6 +68,7 @@ class Settings(Section):
     rules: RuleSettings = RuleSettings()
     report: ReportSettings = ReportSettings()
     web: WebSettings | None = None
+    factors: dict[str, FactorSettings] = Field(default_factory=dict)
     funds: dict[str, Annotated[FundSettings, AfterValidator(whole_limits)]] = Field(
         default_factory=dict
     )

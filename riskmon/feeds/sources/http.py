@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from riskmon.basics.logs import redact
 from riskmon.errors import InputError, RiskmonError
 from riskmon.feeds.faults import NoRowsError
 from riskmon.feeds.sources.contents import read_contents, without_seen
@@ -50,7 +51,7 @@ def _fetch(
         own = isinstance(error, InputError) or (day and isinstance(error, ForbiddenError))
         if isinstance(error, RiskmonError) and not own:
             raise
-        return Delivery(name, error=web.secrets.hidden(failure(name, error)), day=day)
+        return Delivery(name, error=redact(failure(name, error), web.secrets.tokens), day=day)
 
 
 def _first_day(source: HttpSource, context: PullContext) -> datetime.date:

@@ -1,7 +1,6 @@
 """The tokens of a web source, so that they can be kept out of messages and from other hosts."""
 
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import unquote, urlsplit
@@ -20,13 +19,6 @@ class Secrets:
 
     def found_in(self, url: str) -> bool:
         return any(token in url or token in unquote(url) for token in self.tokens)
-
-    def hidden(self, message: str) -> str:
-        """A server may echo a token, and a message may quote just the start of it."""
-        for token in sorted(self.tokens, key=len, reverse=True):
-            start = re.escape(token[:_SHORTEST]) + r"\S*?(?=\.\.\.)"
-            message = re.sub(f"{re.escape(token)}|{start}", "***", message)
-        return message
 
 
 def secrets_of(url: str, headers_from_env: Mapping[str, str]) -> Secrets:
