@@ -83,7 +83,8 @@ def _layout(
     if name is not None:
         rest = [index for index in figures if index != name]
         if value is None and len(rest) != 1:
-            raise header.fault("no value column is recognised", f"Name it with {flag('nav_column')}")
+            remedy = f"Name it with {flag('nav_column')}"
+            raise header.fault("no value column is recognised", remedy)
         value = rest[0] if value is None else value
         how = f"factor column: {quoted(header.names[name])}"
         return [value], body.columns[name], f"{how}; values: {quoted(header.names[value])}"

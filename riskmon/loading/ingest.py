@@ -206,8 +206,8 @@ class _NavLoad:
                 nouns = f"{NOUNS[self.kind]}s"
                 raise InputError(
                     f"{self.origin.name}: it would replace {differing[index]:,} of the "
-                    f"{counts[ids[index]]:,} stored {nouns} of {quoted(table.codes[index])} with an "
-                    f"unrelated series, such as {old[-1]:,.10g} with {new[-1]:,.10g} on "
+                    f"{counts[ids[index]]:,} stored {nouns} of {quoted(table.codes[index])} "
+                    f"with an unrelated series, such as {old[-1]:,.10g} with {new[-1]:,.10g} on "
                     f"{table.date[rows[-1]]}. If it is another {self.kind}, give it a code of "
                     f"its own. If the stored {nouns} are wrong, allow this with {flag('replace')}."
                 )

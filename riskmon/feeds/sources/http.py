@@ -51,7 +51,9 @@ def _fetch(
         own = isinstance(error, InputError) or (day and isinstance(error, ForbiddenError))
         if isinstance(error, RiskmonError) and not own:
             raise
-        return Delivery(name, error=redact(failure(name, error), web.secrets.tokens), day=day)
+        return Delivery(
+            name, error=redact(failure(name, error), tokens=web.secrets.tokens), day=day
+        )
 
 
 def _first_day(source: HttpSource, context: PullContext) -> datetime.date:

@@ -17,7 +17,7 @@ def read_factors(
     since: date = date.min,
     until: date = date.max,
 ) -> dict[str, Factor]:
-    """By name, each declared factor that was ever loaded, between two dates. Rates are fractions."""
+    """By name, each declared factor that is stored, between two dates. Rates are fractions."""
     ids = assets.ids_of(connection, "factor", declared)
     names = sorted(ids)
     count = len(names)
