@@ -29,9 +29,9 @@ from riskmon.portfolio.revalue import revalue
 _USUAL_DAYS = 60
 _LEAST_USUAL_DAYS = 20
 DEPARTURE_LOOKBACK = _USUAL_DAYS + 1
-_DEPARTURE_MULTIPLE = 8.0
+_DEPARTURE_MULTIPLE = 6.0
 _LEAST_DEPARTURE = 0.002
-_UNSURE_MULTIPLE = 3.0
+_UNSURE_MULTIPLE = 2.0
 _MOST_WEIGHT = 100.0
 
 
@@ -39,7 +39,8 @@ _MOST_WEIGHT = 100.0
 class Hypothetical:
     """The return into `date` of the portfolio of the NAV date before, as fractions of NAV.
 
-    `unsure` is the gross exposure that had no price of its own at either end of the interval.
+    `unsure` is the gross exposure whose price was absent, or merely repeated, at either end of the
+    interval. `guessed` are the codes of the holdings whose return was filled in, largest first.
     """
 
     date: np.datetime64
@@ -47,6 +48,7 @@ class Hypothetical:
     total: float
     parts: Floats  # (m,), which add up to the total
     unsure: float
+    guessed: tuple[str, ...]
 
     def largest(self, count: int) -> list[tuple[str, float]]:
         """The codes and parts of the holdings that lost most, worst first."""
@@ -84,10 +86,14 @@ def _hypothetical(book: Book, past: Past, day: int, rules: Rules) -> Hypothetica
         waiting[bonds.rows] |= min(seen.factor_states[n][0] for n in bonds.curve.names) == UNCHANGED
     if round(1 - share, 9) < rules.min_coverage or gross[waiting].sum() > risky / 2:
         return None
+    inexact = states != EXACT
+    inexact[book.priced] |= seen.moves.prices[:, 0] == 0
+    unsure = float(gross[inexact].sum() + book.unlisted)
+    rows = sorted(np.flatnonzero(unknown & (gross > 0)), key=lambda row: -gross[row])
+    guessed = tuple(book.holdings.codes[row] for row in rows)
     result = revalue(book, seen.filled())
-    unsure = float(gross[states != EXACT].sum() + book.unlisted)
     total, parts = float(result.total[0]), result.parts[:, 0]
-    return Hypothetical(past.dates[day + 1], book.holdings, total, parts, unsure)
+    return Hypothetical(past.dates[day + 1], book.holdings, total, parts, unsure, guessed)
 
 
 class Departures(NamedTuple):
@@ -104,6 +110,7 @@ def departures(actual: Floats, hypothetical: Floats, unsure: Floats) -> Departur
     difference = actual - hypothetical
     usual, move = _usual(np.abs(difference)), _usual(np.abs(hypothetical))
     move = np.fmax(move, np.abs(hypothetical))
+    unsure = np.fmax(unsure, np.append(np.nan, unsure[:-1]))  # a late price catches up next day
     allowed = np.maximum(_DEPARTURE_MULTIPLE * usual, _LEAST_DEPARTURE)
     allowed = allowed + _UNSURE_MULTIPLE * unsure * move + np.abs(hypothetical) / 10
     far = np.abs(difference) > allowed
