@@ -62,6 +62,16 @@ def unit_doubt(returns: Floats, var: Floats, es: Floats | None) -> str | None:
     return None
 
 
+def es_remark(var: Floats, es: Floats | None) -> str | None:
+    """A sentence if the ES (n,) merely repeats the VaR (n,) on most days that have a loss as ES."""
+    if es is None:
+        return None
+    es = np.where(es > 0, es, np.nan)
+    if not _mostly(np.isclose(es, var, rtol=1e-6, atol=0), es):
+        return None
+    return "The ES equals the VaR on most days, so it says nothing of the losses beyond the VaR."
+
+
 def _mostly(holds: Bools, es: Floats) -> bool:
     """On more than half of the days that have an ES."""
     return bool(2 * holds.sum() > np.isfinite(es).sum())

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr
 
-from riskmon.backtests import durations
+from riskmon.backtests import durations, shortfall
+from riskmon.backtests.conventions import es_remark
 from riskmon.backtests.counts import count, exceeded
 from riskmon.backtests.coverage import MIN_FORECASTS, coverage, kupiec, tail_probability
 from riskmon.backtests.dynamic_quantile import LAGS, HitProducts, dynamic_quantile, hit_products
@@ -28,7 +29,10 @@ TITLES = {
     "duration": "Christoffersen-Pelletier duration",
     "dq": "Engle-Manganelli dynamic quantile",
     "acerbi_szekely": "Acerbi-Szekely expected shortfall",
+    "minimally_biased": "Acerbi-Szekely minimally biased",
+    "mcneil_frey": "McNeil-Frey exceedance residuals",
 }
+_OF_ES = ("acerbi_szekely", "minimally_biased", "mcneil_frey")
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ def further_tests(
         *_exact_tests(hits, level),
         *_wait_tests(seen, correct, tail),
         _dynamic_quantile_test(seen, correct, var, tail),
-        _shortfall_test(seen, correct, returns, var, es, tail),
+        *_shortfall_tests(seen, correct, returns, var, es, tail),
     ]
 
 
@@ -137,30 +141,50 @@ def _dynamic_quantile_test(
     return _result("dq", statistic, simulated_p_value(statistic, null), note)
 
 
-def _shortfall_test(
+def _shortfall_tests(
     seen: HitSeries,
     correct: _CorrectModel,
     returns: Floats,
     var: Floats,
     es: Floats | None,
     tail: float,
-) -> TestResult:
-    """Acerbi and Szekely's Z2, one-sided.
+) -> list[TestResult]:
+    """One-sided: a small p-value says that the ES is too low.
 
     Only VaR and ES are known of each day's distribution, so a simulated loss passes the VaR by an
     exponential amount whose mean is ES - VaR.
     """
-    name = "acerbi_szekely"
     if es is None or not np.isfinite(es).all():
-        return _undefined(name, "Needs an ES forecast for every day.")
+        return [_undefined(name, "Needs an ES forecast for every day.") for name in _OF_ES]
     if (es <= 0).any():
-        return _undefined(name, "Needs an ES that is a loss on every day.")
-    expected, day = seen.n * tail, correct.samples.day
-    statistic = 1 + (returns / es)[seen.day].sum() / expected
-    losses = var[day] + (es - var)[day] * correct.excess
-    null = 1 - correct.samples.total(losses / es[day]) / expected
-    note = "Below 0, tail losses were larger or more frequent than forecast."
-    return _result(name, statistic, simulated_p_value(-statistic, -null), note)
+        return [_undefined(name, "Needs an ES that is a loss on every day.") for name in _OF_ES]
+
+    def statistics(hits: HitSeries, losses: Floats) -> tuple[Floats, Floats, Floats]:
+        return (
+            shortfall.unconditional(hits, losses, es, tail),
+            shortfall.minimally_biased(hits, losses, var, es, tail),
+            shortfall.exceedance_residuals(hits, losses / es[hits.day] - 1),
+        )
+
+    day, losses, remark = correct.samples.day, -returns[seen.day], es_remark(var, es)
+    (z2,), (ridge,), (t,) = statistics(seen, losses)
+    null = statistics(correct.samples, var[day] + (es - var)[day] * correct.excess)
+    p_z2, p_ridge = simulated_p_value(-z2, -null[0]), simulated_p_value(-ridge, -null[1])
+    often = "Below 0, tail losses were larger or more frequent than forecast."
+    results = [
+        _result("acerbi_szekely", z2, p_z2, remark or often),
+        _result("minimally_biased", ridge, p_ridge, remark or "Below 0, the ES was too low."),
+    ]
+    if remark or np.isnan(t):
+        why = (
+            "Needs an ES beyond the VaR." if remark else "Needs two exceedances of different size."
+        )
+        return [*results, _undefined("mcneil_frey", why)]
+    (unscaled,) = shortfall.exceedance_residuals(seen, losses - es[seen.day])
+    note = "Above 0, exceedances went beyond the ES."
+    if not np.isnan(unscaled):
+        note += f" Unscaled, normal p = {ndtr(-unscaled):.4f}."
+    return [*results, _result("mcneil_frey", t, simulated_p_value(t, null[2]), note)]
 
 
 def _textbook(p_value: float) -> str:

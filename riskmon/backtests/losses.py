@@ -16,6 +16,7 @@ class Losses:
     pinball: float
     quadratic: float
     unexpected: float
+    fz0: float = np.nan  # NaN unless every day has an ES that is a loss
 
 
 def pinball(returns: Floats, var: Floats, level: float) -> Floats:
@@ -33,12 +34,22 @@ def unexpected(returns: Floats, var: Floats) -> Floats:
     return np.where(exceeded(returns, var), returns + var, 0.0)
 
 
-def mean_losses(returns: Floats, var: Floats, level: float) -> Losses:
-    """The three means over finite returns (n,) and their VaR (n,); NaN if n = 0."""
+def fz0(returns: Floats, var: Floats, es: Floats, level: float) -> Floats:
+    """Fissler and Ziegel's loss for each day: least for the true VaR and ES together.
+
+    It is NaN where the ES is no loss. A change of unit shifts every model's alike.
+    """
+    es = np.where(es > 0, es, np.nan)
+    return (var - unexpected(returns, var) / tail_probability(level)) / es + np.log(es) - 1
+
+
+def mean_losses(returns: Floats, var: Floats, level: float, es: Floats | None = None) -> Losses:
+    """The means over finite returns (n,) and their VaR and ES (n,); NaN if n = 0."""
     if not len(returns):
         return Losses(np.nan, np.nan, np.nan)
     return Losses(
         pinball=float(pinball(returns, var, level).mean()),
         quadratic=float(quadratic(returns, var).mean()),
         unexpected=float(unexpected(returns, var).mean()),
+        fz0=np.nan if es is None else float(fz0(returns, var, es, level).mean()),
     )

@@ -25,18 +25,26 @@ def shared_days(returns: Floats, var: Mapping[str, Floats]) -> Bools:
 
 
 def rank_models(
-    returns: Floats, var: Mapping[str, Floats], level: float, failed: Collection[str] = ()
+    returns: Floats,
+    var: Mapping[str, Floats],
+    level: float,
+    failed: Collection[str] = (),
+    es: Mapping[str, Floats] | None = None,
 ) -> list[Standing]:
     """The models, best first, given returns (n,) and each model's VaR (n,) for the same days.
 
     Equal models share a rank. A model with no judged day is left out, and nothing is ranked
-    if the others have no day in common.
+    if the others have no day in common. The models in `es` also get an FZ0 loss.
     """
     judged = {name: v for name, v in var.items() if np.isfinite(returns + v).any()}
     shared = shared_days(returns, judged)
     if not shared.any():
         return []
-    losses = {name: mean_losses(returns[shared], v[shared], level) for name, v in judged.items()}
+    shortfalls = {name: own[shared] for name, own in (es or {}).items()}
+    losses = {
+        name: mean_losses(returns[shared], own[shared], level, shortfalls.get(name))
+        for name, own in judged.items()
+    }
     keys = {name: (name in failed, loss.pinball) for name, loss in losses.items()}
     order = sorted(keys.values())
     return [

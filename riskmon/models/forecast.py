@@ -95,6 +95,16 @@ def simulate_var(
     return var
 
 
+def nav_based_var(returns: Floats, spans: Floats, days: Ints) -> Floats:
+    """The 99% VaR of `adaptive` for these days, from the returns (n,) before each; NaN at first.
+
+    It is the yardstick for drift, and so depends on no setting.
+    """
+    spec = ModelSpec(kind="adaptive", min_history=60)
+    (result,) = forecast({"": spec}, [0.99], returns, days, spans=spans).values()
+    return np.where(result.made, result.var[:, 0], np.nan)
+
+
 def warm_up() -> None:
     """Load the compiled kernels of every kind, so that forked workers inherit them."""
     specs = {name: ModelSpec(kind=name) for name, kind in KINDS.items() if kind.model}

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from benchmarks.shortfall_tests import ES_TESTS, RIGHT_T, THIN_ES, rejections
 from riskmon.backtests.counts import count
 from riskmon.backtests.coverage import coverage
 from riskmon.backtests.exact import exact_p_values
@@ -17,7 +18,7 @@ def named(returns, var, es, level):
 
 def exceeded_on(days, n, level=0.95):
     returns = np.zeros(n)
-    returns[days] = -0.03
+    returns[days] = np.linspace(-0.03, -0.04, len(days))
     return named(returns, np.full(n, 0.02), np.full(n, 0.025), level)
 
 
@@ -125,6 +126,7 @@ def test_a_correct_model_is_rejected_about_one_time_in_twenty(level):
     rates = rejection_rates(STORMY, STORMY, level, runs=400)
     assert max(rates.values()) < 0.08
     continuous = ["haas_independence", "haas", "duration", "dq", "acerbi_szekely"]
+    continuous.append("minimally_biased")
     assert min(rates[name] for name in continuous) > 0.02
 
 
@@ -145,8 +147,8 @@ def test_a_model_that_understates_risk_is_rejected():
     [
         ([], 0, 0.99, set(TITLES)),
         ([3], 29, 0.99, set(TITLES)),
-        ([], 250, 0.99, {"tuff", "haas_independence", "haas", "duration", "dq"}),
-        ([100], 250, 0.99, {"duration"}),
+        ([], 250, 0.99, {"tuff", "haas_independence", "haas", "duration", "dq", "mcneil_frey"}),
+        ([100], 250, 0.99, {"duration", "mcneil_frey"}),
         (range(250), 250, 0.99, set()),
         (range(0, 250, 10), 250, 0.99, set()),
         ([3, 9], 30, 0.9999999, set()),
@@ -166,3 +168,30 @@ def test_each_result_is_a_number_or_says_why_not(days, n, level, undefined):
 @pytest.mark.parametrize("es", [None, np.zeros(50), np.full(50, np.nan)])
 def test_the_shortfall_test_needs_a_positive_es(es):
     assert named(np.zeros(50), np.zeros(50), es, 0.99)["acerbi_szekely"].p_value is None
+
+
+def test_the_shortfall_statistics_equal_their_definitions():
+    returns = np.random.default_rng(1).standard_t(4, 500) * STORMY
+    var, es = normal_forecasts(STORMY, 0.95)
+    results, hit = named(returns, var, es, 0.95), returns < -var
+    ridge = np.mean((es - var - np.maximum(-returns - var, 0) / 0.05) / es)
+    assert results["minimally_biased"].statistic == pytest.approx(ridge)
+    residuals = (-returns - es)[hit]
+    t = stats.ttest_1samp(residuals / STORMY[hit], 0).statistic
+    assert results["mcneil_frey"].statistic == pytest.approx(t)
+    unscaled = stats.norm.sf(stats.ttest_1samp(residuals, 0).statistic)
+    assert f"normal p = {unscaled:.4f}" in results["mcneil_frey"].note
+
+
+def test_the_shortfall_tests_keep_their_size_and_see_a_heavy_tail_behind_a_right_var():
+    size, power = rejections(RIGHT_T, 1000, 0.975, 200), rejections(THIN_ES, 1000, 0.975, 50)
+    assert all(0.01 < size[name] < 0.1 for name in ES_TESTS), size
+    assert min(power["minimally_biased"], power["mcneil_frey"]) > 0.7 > power["acerbi_szekely"]
+
+
+def test_an_es_that_repeats_the_var_is_remarked_on():
+    returns, var = np.random.default_rng(0).normal(size=250), np.full(250, 1.645)
+    results = named(returns, var, var, 0.95)
+    assert "ES equals the VaR" in results["minimally_biased"].note
+    assert results["mcneil_frey"].p_value is None
+    assert "equals" not in named(returns, var, 1.01 * var, 0.95)["minimally_biased"].note

@@ -62,3 +62,15 @@ def test_the_confidence_set_equals_archs(days):
     expected = theirs.pvalues["Pvalue"].sort_index().tolist()
     assert [*model_confidence_set(dict(enumerate(losses))).values()] == pytest.approx(expected)
     assert len(set(expected)) > 2
+
+
+def test_fz0_worked_by_hand_and_least_for_the_true_pair():
+    returns, var, es = np.array([-0.05, 0.01]), np.full(2, 0.02), np.full(2, 0.04)
+    by_hand = 0.03 / (0.05 * 0.04) / 2 + 0.5 + np.log(0.04) - 1
+    assert mean_losses(returns, var, 0.95, es).fz0 == pytest.approx(by_hand)
+    true_es = np.full(len(RETURNS), 0.02063)
+    es = {"true": true_es, "low": 0.85 * true_es, "high": 1.2 * true_es, "gain": -true_es}
+    ranked = rank_models(RETURNS, dict.fromkeys([*es, "none"], TRUE_VAR), 0.95, es=es)
+    fz0 = {standing.model: standing.losses.fz0 for standing in ranked}
+    assert fz0["true"] < min(fz0["low"], fz0["high"])
+    assert np.isnan([fz0["gain"], fz0["none"]]).all()
