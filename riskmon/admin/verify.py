@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.daily.forecasting.jobs import jobs_for
-from riskmon.daily.forecasting.plan import Plan, Recipe, Step, read_judging
+from riskmon.daily.forecasting.plan import Horizon, Plan, Recipe, Step, read_judging
 from riskmon.daily.forecasting.task import work_out
 from riskmon.daily.limit_use import limit_differences
 from riskmon.loading.refresh import first_difference, return_columns, stored_rules
@@ -21,6 +21,11 @@ from riskmon.store.inputs import adjustments, nav_returns, navs
 
 # On one machine the figures agree to the bit. This allows for another processor or library.
 _TOLERANCE = 1e-6
+_TABLES = {  # each with its field of `Rows`
+    schema.forecast_judged: "judged",
+    schema.forecast_open: "open",
+    schema.horizon_var: "horizon_vars",
+}
 
 
 def reason_to_skip(connection: Connection, fund: FundState) -> str | None:
@@ -28,7 +33,7 @@ def reason_to_skip(connection: Connection, fund: FundState) -> str | None:
     if fund.judging is None or fund.unchanged_through < fund.through:
         return "its changed NAVs or other inputs await a run"
     definitions = fund_state.read_definitions(connection, [fund.id]).values()
-    if not all(ModelSpec.from_fingerprint(spec) for spec, _ in definitions):
+    if not all(ModelSpec.from_fingerprint(spec) for spec, *_ in definitions):
         return "another version of a model made its forecasts, which the next run replaces"
     return None
 
@@ -39,15 +44,16 @@ def verify_fund(connection: Connection, fund: FundState) -> tuple[int, list[str]
     differences = list(_check_returns(connection, fund))
     plan = _plan_from_scratch(connection, fund, series)
     outcome = work_out(jobs_for(connection, [plan], run_id=0), allow_early=True)
-    judged, waiting = forecast_rows.read_forecasts(connection, fund.id)
-    again = unpack(schema.forecast_judged, b"".join(rows.judged for rows in outcome.rows))
-    differences += _compare(series, judged, again)
-    again = unpack(schema.forecast_open, b"".join(rows.open for rows in outcome.rows))
-    differences += _compare(series, _settled(plan, fund, waiting), _settled(plan, fund, again))
+    stored = 0
+    for table, name in _TABLES.items():
+        rows = forecast_rows.read_rows(connection, table, fund.id)
+        again = unpack(table, b"".join(getattr(own, name) for own in outcome.rows))
+        stored += len(rows) if table is not schema.horizon_var else 0
+        differences += _compare(series, _settled(plan, fund, rows), _settled(plan, fund, again))
     if outcome.alerts:
         differences.append("its backtest alerts are not the ones that the statistics give")
     differences += limit_differences(connection, fund.id)
-    return len(judged) + len(waiting), differences
+    return stored, differences
 
 
 def _check_returns(connection: Connection, fund: FundState) -> Iterator[str]:
@@ -65,8 +71,13 @@ def _plan_from_scratch(connection: Connection, fund: FundState, series: SeriesId
     recipe = Recipe(
         {model: spec for model, spec in specs.items() if spec},
         tuple(sorted({level for _, level in series})),
-        next((start for _, start in definitions.values()), None),
+        next((own.start for own in definitions.values()), None),
         *read_judging(fund.judging or "{}"),
+        {
+            key: Horizon.from_stored(text)
+            for key, own in series.items()
+            if (text := definitions[own].horizon)
+        },
     )
     steps = [
         Step(source, {key: series[key] for key in keys if key in series}, date.min, date.min)
@@ -75,13 +86,11 @@ def _plan_from_scratch(connection: Connection, fund: FundState, series: SeriesId
     return Plan(replace(fund, newest=fund.through), recipe, steps, created={}, retired=[])
 
 
-def _settled(plan: Plan, fund: FundState, waiting: Records) -> Records:
+def _settled(plan: Plan, fund: FundState, rows: Records) -> Records:
     """Without another engine's last forecast, if a NAV that awaits a run may move it."""
-    outside = [i for step in plan.steps if step.input == "outside" for i in step.series.values()]
-    last = np.isin(waiting["series_id"], outside) & (
-        waiting["as_of"] == np.datetime64(fund.through)
-    )
-    return waiting[~last] if fund.newest > fund.through else waiting
+    ids = [own for step in plan.steps if step.input == "external" for own in step.series.values()]
+    last = np.isin(rows["series_id"], ids) & (rows["as_of"] == np.datetime64(fund.through))
+    return rows[~last] if fund.newest > fund.through else rows
 
 
 def _compare(series: SeriesIds, stored: Records, computed: Records) -> Iterator[str]:

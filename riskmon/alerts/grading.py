@@ -42,4 +42,4 @@ def backtest_episode(
 
 def is_official(alert: Alert, settings: Settings, last_nav: date) -> bool:
     """Whether its model is its fund's official one, or was when the alert ended."""
-    return alert.model == settings.official_on(alert.fund or "", alert.resolved_on or last_nav)
+    return alert.model == settings.mandate(alert.fund, alert.resolved_on or last_nav).model

@@ -10,7 +10,6 @@ import numpy as np
 from riskmon.alerts.episodes import Changes, reconcile, resolved
 from riskmon.alerts.records import Alert, Episode
 from riskmon.basics.arrays import Days, Floats
-from riskmon.basics.calendars import business_days
 from riskmon.basics.returns import rhythm
 from riskmon.settings import Settings
 
@@ -65,7 +64,7 @@ class Watched:
 
     @property
     def official(self) -> str:
-        return self.settings.official_on(self.code, self.due)
+        return self.settings.mandate(self.code, self.due).model
 
     @cached_property
     def rhythm(self) -> float:
@@ -73,12 +72,12 @@ class Watched:
 
     @property
     def calendar(self) -> np.busdaycalendar:
-        return business_days(*self.settings.calendar_of(self.code))
+        return self.settings.mandates(self.code).business_days
 
     @cached_property
     def dormant(self) -> bool:
         """Whether its NAVs had long ended when it was first loaded, and no limit says otherwise."""
-        if not self.loaded_on or self.settings.fund(self.code).has_limit:
+        if not self.loaded_on or self.settings.mandate(self.code, self.today).has_limit:
             return False
         silence = (self.loaded_on - self.last_nav).days
         return silence > self.settings.alerts.dormant_days and silence > 2 * self.rhythm

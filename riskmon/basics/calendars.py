@@ -1,5 +1,6 @@
 """Business days. They decide when a NAV is overdue and how long a breach has lasted."""
 
+import warnings
 from datetime import date
 from functools import cache
 
@@ -18,7 +19,8 @@ def business_days(code: str | None, extra: tuple[date, ...] = ()) -> np.busdayca
         return np.busdaycalendar(holidays=list(extra))
     import holidays
 
-    known = getattr(holidays, code)(years=_YEARS)
+    with warnings.catch_warnings(action="ignore"):  # of the years that a lunar calendar lacks
+        known = getattr(holidays, code)(years=_YEARS)
     week = [day not in known.weekend for day in range(7)]
     return np.busdaycalendar(week, [*known, *extra])
 

@@ -14,7 +14,7 @@ from riskmon.store.queries import evidence
 def grade_backtests(run: RunContext, funds: Sequence[RuleState]) -> None:
     """For the alerts that outlast each fund's `since`, inside the caller's transaction."""
     settings = run.settings
-    models = {model for fund in funds for _, model in settings.official_terms(fund.code)}
+    models = {model for fund in funds for *_, model in settings.mandates(fund.code).official}
     since = {fund.id: fund.since for fund in funds}
     stored = alerts.outlasting(run.connection, JUDGED_KINDS, since, models)
     grades: list[tuple[int, Severity, bool]] = []

@@ -17,17 +17,17 @@ from riskmon.alerts.exceedances import NoticeChanges, Outcomes, review_exceedanc
 from riskmon.alerts.following import Follower
 from riskmon.alerts.kinds.fit import fit_episodes
 from riskmon.alerts.kinds.limit import history_episodes, limit_episodes
+from riskmon.alerts.kinds.limit_unknown import unknown_episodes
 from riskmon.alerts.kinds.overshootings import overshooting_episodes
-from riskmon.alerts.limit_use import INTERNAL, LimitUse
 from riskmon.alerts.records import Episode
-from riskmon.basics.calendars import business_days
 from riskmon.daily.context import RunContext
 from riskmon.daily.forecasting.plan import fingerprint
 from riskmon.daily.grading import grade_backtests
-from riskmon.daily.limit_use import compute_limit_use
+from riskmon.daily.limit_use import read_limit_days
 from riskmon.models.result import FIT_NAMES
 from riskmon.publishing.issued import report_changes
-from riskmon.settings import AlertSettings, Settings
+from riskmon.settings import AlertSettings, Mandates, Settings
+from riskmon.settings.mandate import UCITS, limits_above_regime
 from riskmon.store.alerting import alerts, notices
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts import limit_use, official
@@ -36,7 +36,8 @@ from riskmon.store.inputs import nav_returns
 
 log = logging.getLogger(__name__)
 
-_KINDS = ("limit", "overshootings", "fit")
+_NOT_CHECKED = "Its limits and exceedances were not checked"
+_KINDS = ("limit", "limit_unknown", "overshootings", "fit")
 _DEFAULT_ALERTS = AlertSettings()
 _FUNDS_AT_ONCE = 250
 # An exceedance that a correction reveals this long before the newest NAV is history, not news.
@@ -44,67 +45,90 @@ _NEWS_LASTS = timedelta(days=31)
 
 
 def apply_rules(run: RunContext) -> None:
-    """Follow every fund whose official forecasts or rules have changed."""
-    with run.connection.begin():
-        states = official.read_rule_states(run.connection)
-    ids = {fund.code: fund.id for fund in states}
-    due = []
-    for fund in states:
-        if fund.rules != (current := _fingerprint(run.settings, fund.code)):
-            due.append(replace(fund, since=date.min, rules=current))
-        elif fund.pending:
-            due.append(fund)
+    """Check every fund whose official forecasts or rules have changed."""
+    connection, settings = run.connection, run.settings
+    with connection.begin():
+        _warn_of_high_limits(run)
+        states = official.read_rule_states(connection)
+        rules = {fund.id: _fingerprint(settings, fund.code) for fund in states}
+        changed = {f.id for f in states if f.rules != rules[f.id] or not f.has_mandates}
+        applied = limit_use.read_mandates(connection, changed)
+    due = [
+        replace(fund, rules=rules[fund.id], since=_valid_through(settings, fund, applied))
+        if fund.rules != rules[fund.id]
+        else fund
+        for fund in states
+        if fund.pending or fund.id in changed
+    ]
+
+    def check(funds: Sequence[RuleState]) -> tuple[int, Sequence[RuleState]]:
+        opened = _apply(run, funds)
+        grade_backtests(run, funds)
+        new = (fund for fund in funds if fund.id in changed)
+        mandates = {f.id: (settings.mandates(f.code), _others(settings, f.code)) for f in new}
+        limit_use.replace_mandates(connection, mandates)
+        official.record_progress(connection, funds)
+        nav_returns.clear_queue(connection, (item for fund in funds for item in fund.pending))
+        return opened, funds
+
+    def compare(funds: Sequence[RuleState]) -> None:
+        report_changes(connection, settings, funds, run.id)
+
     for start in range(0, len(due), _FUNDS_AT_ONCE):
-        _commit(run, due[start : start + _FUNDS_AT_ONCE], ids)
+        funds = due[start : start + _FUNDS_AT_ONCE]
+        for opened, done in run.each_fund(funds, check, _NOT_CHECKED):
+            run.counts["alerts"] += opened
+            run.each_fund(done, compare, "Its issued reports were not compared")
+
+
+def _warn_of_high_limits(run: RunContext) -> None:
+    for text in limits_above_regime(run.settings).values():
+        log.warning("%s", text)
 
 
 def _fingerprint(settings: Settings, code: str) -> str:
     """A fund with one official model and no limit keeps the fingerprint of release 1.0."""
-    fund, terms = settings.fund(code), settings.official_terms(code)
-    rules: object = "benchmark only" if fund.benchmark_only else None
-    if fund.has_limit:
-        own = settings.rules_for(code).model_dump(), settings.overshooting_level
-        rules = fund.regime, fund.benchmark, own, settings.calendar_of(code)
+    mandates = settings.mandates(code)
+    rules: object = "benchmark only" if settings.fund(code).benchmark_only else None
+    if mandates.has_limit:
+        rules = [(own.first, own.limit_terms()) for own in mandates], settings.overshooting_level
+    terms = [(first, model) for first, _, model in mandates.official]
     models = terms if len(terms) > 1 else terms[0][1]
     floor = settings.alerts.material_loss
     floors = [] if floor == _DEFAULT_ALERTS.material_loss else [floor]
     return fingerprint(models, settings.alerts.fallback_days, rules, *floors)
 
 
-def _commit(run: RunContext, funds: Sequence[RuleState], ids: Mapping[str, int]) -> None:
-    """One transaction. If it fails, halves are tried, until the fault costs only its own fund."""
-    connection = run.connection
-    try:
-        with connection.begin():
-            opened = _apply(run, funds, ids)
-            grade_backtests(run, funds)
-            report_changes(connection, run.settings, funds, run.id)
-            official.record_progress(connection, funds)
-            nav_returns.clear_queue(connection, (item for fund in funds for item in fund.pending))
-    except Exception as error:
-        if connection.invalidated:  # the database is gone, which is no fund's fault
-            raise
-        if len(funds) == 1:
-            log.debug("The rules of %r failed.", funds[0].code, exc_info=True)
-            run.fund_failed(funds[0].code, "Its limits and exceedances were not checked", error)
-            return
-        for half in (funds[: len(funds) // 2], funds[len(funds) // 2 :]):
-            _commit(run, half, ids)
-    else:
-        run.counts["alerts"] += opened
+def _others(settings: Settings, code: str) -> str:
+    """A fingerprint of the settings of this step that have no date."""
+    own = settings.alerts.fallback_days, settings.alerts.material_loss, settings.overshooting_level
+    return fingerprint(*own, settings.fund(code).benchmark_only)
 
 
-def _apply(run: RunContext, funds: Sequence[RuleState], ids: Mapping[str, int]) -> int:
+def _valid_through(
+    settings: Settings, fund: RuleState, applied: Mapping[int, tuple[Mandates, str]]
+) -> date:
+    """The date up to which a fund's results outlive a change of the settings."""
+    mandates, others = applied.get(fund.id, (Mandates(), ""))
+    if others != _others(settings, fund.code):
+        return date.min
+    return min(fund.since, mandates.agree_through(settings.mandates(fund.code)))
+
+
+def _apply(run: RunContext, funds: Sequence[RuleState]) -> int:
     """Store the funds' limit use, alerts and notices, and count the new alerts."""
     connection, settings = run.connection, run.settings
     since = {fund.id: fund.since for fund in funds}
-    uses = compute_limit_use(connection, settings, funds, ids)
+    mandates = {fund.id: settings.mandates(fund.code) for fund in funds}
+    limited = {key: day for key, day in since.items() if mandates[key].has_limit}
+    days = read_limit_days(connection, {key: (mandates[key], day) for key, day in limited.items()})
+    earlier = limit_use.last_known(connection, limited)
+    uses = {key: [day.use for day in own if day.use] for key, own in days.items()}
     limit_use.replace_after(connection, since, uses, run.id)
 
     wanted = [(fund.id, fund.code, fund.since, _lead(settings, fund.code)) for fund in funds]
     forecasts = official.read_official(connection, settings, wanted)
-    regulated = {fund.id: fund.since for fund in funds if settings.fund(fund.code).regime}
-    ordinals = official.read_ordinals(connection, regulated)
+    ordinals = official.read_ordinals(connection, limited)
     stored = alerts.outlasting(connection, _KINDS, since)
     announced = defaultdict(list)
     for entry in notices.exceedances_after(connection, {fund.code: fund.since for fund in funds}):
@@ -116,18 +140,17 @@ def _apply(run: RunContext, funds: Sequence[RuleState], ids: Mapping[str, int]) 
             changes.append(reconcile(fund.id, stored[fund.id], []))
             news.withdrawn += [notice_id for notice_id, _, told in announced[fund.code] if not told]
             continue
-        model_on = partial(settings.official_on, fund.code)
+        model_on = partial(_model_on, mandates[fund.id])
         follower = Follower(model_on, None, settings.rules, fund.since, stored[fund.id])
         dates, first = np.unique(own["as_of"], return_index=True)
         fits = [FIT_NAMES[code] for code in own["fit"][first].tolist()]
         episodes = fit_episodes(follower, dates, fits, settings.alerts.fallback_days)
-        if fund.id in uses:
-            follower = replace(
-                follower, level=settings.rules.level, rules=settings.rules_for(fund.code)
-            )
-            episodes += _limit(follower, settings, fund.code, uses[fund.id])
-        if fund.id in regulated:
-            episodes += _regime(follower, settings, fund.code, own, ordinals[fund.id])
+        if fund.id in limited:
+            follower = replace(follower, level=settings.rules.level)
+            known = days[fund.id], earlier.get(fund.id)
+            episodes += limit_episodes(follower, mandates[fund.id], *known)
+            episodes += unknown_episodes(follower, *known)
+            episodes += _regime(follower, settings, mandates[fund.id], own, ordinals[fund.id])
         changes.append(reconcile(fund.id, stored[fund.id], episodes))
         review_exceedances(
             news,
@@ -145,9 +168,13 @@ def _apply(run: RunContext, funds: Sequence[RuleState], ids: Mapping[str, int]) 
     return alerts.apply(connection, changes, run.id)
 
 
+def _model_on(mandates: Mandates, day: date) -> str:
+    return mandates.on(day).model
+
+
 def _lead(settings: Settings, code: str) -> int:
     """How many earlier forecasts the rules need to judge a day."""
-    counted = settings.fund(code).regime == "ucits"
+    counted = any(mandate.regime == UCITS for mandate in settings.mandates(code))
     return max(settings.alerts.fallback_days, settings.rules.overshooting_window * counted)
 
 
@@ -163,32 +190,29 @@ def _outcomes(follower: Follower, forecasts: Records) -> Outcomes:
     return {(day, level): (as_of, var, realized) for as_of, day, level, var, realized in columns}
 
 
-def _limit(
-    follower: Follower, settings: Settings, code: str, uses: Sequence[LimitUse]
-) -> list[Episode]:
-    fund = settings.fund(code)
-    calendar = business_days(*settings.calendar_of(code))
-    return limit_episodes(follower, fund.regime or INTERNAL, uses, fund.benchmark, calendar)
-
-
 def _regime(
-    follower: Follower, settings: Settings, code: str, forecasts: Records, ordinals: Records
+    follower: Follower,
+    settings: Settings,
+    mandates: Mandates,
+    forecasts: Records,
+    ordinals: Records,
 ) -> list[Episode]:
     """What a regime asks for besides its limit: enough history, and few overshootings."""
-    regime = settings.fund(code).regime
-    assert regime is not None
     ordinals = ordinals[ordinals["date"] >= np.datetime64(settings.start or date.min)]
-    windows = np.zeros(len(ordinals), np.int64)
-    for first, model in settings.official_terms(code):
-        spec = settings.models[model]
-        known = "outside" not in spec.needs
-        windows[ordinals["date"] >= np.datetime64(first)] = spec.window if known else 0
-    found = history_episodes(follower, regime, ordinals["date"], ordinals["ordinal"], windows)
-    if regime == "ucits":
+    daily = [mandates.on(day) for day in ordinals["date"].tolist()]
+    specs = {mandate.model: settings.models[mandate.model] for mandate in mandates}
+    window = {name: spec.window if spec.has_window else 0 for name, spec in specs.items()}
+    windows = np.array([window[mandate.model] for mandate in daily], np.int64)
+    regimes = [mandate.regime for mandate in daily]
+    found = history_episodes(follower, regimes, ordinals["date"], ordinals["ordinal"], windows)
+    if any(mandate.regime == UCITS for mandate in mandates):
         follower = replace(follower, level=settings.overshooting_level)
         own = forecasts[forecasts["judged"] & (forecasts["level"] == follower.level)]
+        firsts = np.array([mandate.first for mandate in mandates], "datetime64[D]")
+        ucits = np.array([mandate.regime == UCITS for mandate in mandates])
+        applies = ucits[np.searchsorted(firsts, own["realized_on"], side="right") - 1]
         for rule, returns in (("", "realized_return"), ("hypothetical", "hypothetical")):
             found += overshooting_episodes(
-                follower, own["as_of"], own["realized_on"], own[returns], own["var"], rule
+                follower, own["as_of"], own["realized_on"], own[returns], own["var"], rule, applies
             )
     return found

@@ -63,7 +63,7 @@ def _watch(run: RunContext, stored: _Stored, states: Sequence[WatchState]) -> li
             if fund.dormant and not (state.dormant or fund.ended or overdue):
                 dormant.append(fund)
     opened = alerts.apply(run.connection, [changes], run.id)
-    wanted = [(f.id, as_of, f.settings.official_on(f.code, as_of)) for f, as_of, _, _ in falls]
+    wanted = [(f.id, as_of, f.settings.mandate(f.code, as_of).model) for f, as_of, _, _ in falls]
     judged = nav_checks.were_judged(run.connection, wanted)
     missed = [fall for fall, was in zip(falls, judged, strict=True) if not was]
     notices.add(run.connection, [unjudged_notice(f.code, day, move) for f, _, day, move in missed])
@@ -77,16 +77,15 @@ def _watched(run: RunContext, states: Sequence[WatchState]) -> Iterator[Watched]
     ids = [state.id for state in states]
     adjusted = adjustments.in_force(connection, ids)
     succeeded = continuations.continued_funds(connection)
-    outside = [name for name, spec in settings.models.items() if "outside" in spec.needs]
+    external = [name for name, spec in settings.models.items() if spec.input == "external"]
     # A NAV that came while the run was under way is owed no forecast yet.
     due = {s.id: s.newest if s.code in run.failed else s.through for s in states}
     odd_moves = nav_checks.odd_moves(connection, due)
     wanted: dict[tuple[int, str], float | None] = {}
     for state in states:
-        wanted |= {(state.id, model): None for model in outside}
-        official = settings.official_on(state.code, due[state.id])
-        limited = settings.fund(state.code).has_limit
-        wanted[state.id, official] = settings.rules.level if limited else None
+        wanted |= {(state.id, model): None for model in external}
+        mandate = settings.mandate(state.code, due[state.id])
+        wanted[state.id, mandate.model] = mandate.rules.level if mandate.has_limit else None
     last_forecasts = nav_checks.last_forecasts(connection, wanted)
     for state in states:
         actions = defaultdict(set)

@@ -34,7 +34,7 @@ class IngestedForecasts(Ingested):
 
 def check_external(model: str, settings: Settings) -> None:
     """Refuse a name that is not that of a model which takes its forecasts from files."""
-    known = [name for name, spec in settings.models.items() if "outside" in spec.needs]
+    known = [name for name, spec in settings.models.items() if spec.input == "external"]
     if model in known:
         return
     if model in settings.models:

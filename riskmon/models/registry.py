@@ -9,8 +9,9 @@ from typing import Any, Literal
 # What a kind needs besides the fund's returns:
 #   dates:    the calendar days that each return spans
 #   holdings: the fund's holdings and their prices, in place of its returns
-#   outside:  another engine's figures; riskmon forecasts nothing
-Need = Literal["dates", "holdings", "outside"]
+#   external: another engine's figures; riskmon forecasts nothing
+Need = Literal["dates", "holdings", "external"]
+Input = Literal["returns", "holdings", "external"]  # what a model's forecasts are made from
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ KINDS: dict[str, ModelKind] = {
         compounds=True,
         simulation="adaptive.simulated",
     ),
-    "external": ModelKind(None, needs=("outside",), in_default_set=False),
+    "external": ModelKind(None, needs=("external",), in_default_set=False),
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from riskmon.models.registry import KINDS, Need
+from riskmon.models.registry import KINDS, Input, Need
 
 QuantileRule = Literal["unbiased", "order", "linear"]
 Mean = Literal["constant", "zero", "ar1"]
@@ -86,13 +86,19 @@ class ModelSpec(BaseModel):
 
     @property
     def needs(self) -> frozenset[Need]:
-        """What the model needs besides the fund's returns: "dates", "holdings" or "outside"."""
+        """What the model needs besides the fund's returns: "dates", "holdings" or "external"."""
         return frozenset(KINDS[self.kind].needs)
+
+    @property
+    def input(self) -> Input:
+        if "external" in self.needs:
+            return "external"
+        return "holdings" if "holdings" in self.needs else "returns"
 
     @property
     def has_window(self) -> bool:
         """Whether riskmon computes it from a window of returns. Another engine's is unknown."""
-        return "outside" not in self.needs
+        return "external" not in self.needs
 
     @property
     def from_returns(self) -> bool:

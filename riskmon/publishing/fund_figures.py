@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -42,11 +41,7 @@ class FigureReader:
         """`whole` says that these are all the funds, and adds the alerts that concern none."""
         connection, settings, as_of = self.connection, self.settings, self.as_of
         ids = [fund.id for fund in funds]
-        official_on = cache(settings.official_on)  # the funds that are not listed share an answer
-        official = {
-            fund: official_on(fund.code if fund.code in settings.funds else "", fund.last_nav)
-            for fund in funds
-        }
+        official = {fund: self._official(fund) for fund in funds}
         limits = limit_facts(connection, as_of, None if whole else ids)
         alerts = reporting.open_alerts(connection, as_of, None if whole else ids)
         return OverviewFigures(
@@ -136,12 +131,12 @@ class FigureReader:
             )
 
     def _official(self, fund: Fund) -> str:
-        return self.settings.official_on(fund.code, fund.last_nav)
+        return self.settings.mandate(fund.code, fund.last_nav).model
 
     def _leading(self, fund: Fund, tests: Sequence[BacktestState]) -> list[BacktestState]:
         """The official series, latest first, or else the longest. Ranks are on the first's days."""
-        terms = self.settings.official_terms(fund.code)
-        models = [model for first, model in reversed(terms) if first <= fund.last_nav]
+        terms = self.settings.mandates(fund.code).official
+        models = [model for first, _, model in reversed(terms) if first <= fund.last_nav]
         official = [test for model in models for test in tests if test.model == model]
         return official or sorted(tests, key=lambda test: -test.n)[:1]
 
@@ -153,7 +148,7 @@ class FigureReader:
         for level in self.settings.levels:
             parts = [
                 track[(track.as_of >= np.datetime64(first)) & (track.as_of <= np.datetime64(last))]
-                for first, last, model in self.settings.official_spans(fund.code)
+                for first, last, model in self.settings.mandates(fund.code).official
                 if (track := tracks.get((model, level)))
             ]
             if any(parts):

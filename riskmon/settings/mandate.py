@@ -7,9 +7,15 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
-from riskmon.settings.rules import FundSettings, HouseChange, OfficialTerm, RuleSettings
+from riskmon.settings.rules import (
+    FundSettings,
+    HorizonMethod,
+    HouseChange,
+    OfficialTerm,
+    RuleSettings,
+)
 
 if TYPE_CHECKING:
     import numpy as np
@@ -33,9 +39,39 @@ class Mandate:
     has_limit: bool  # by its regime, or an internal one
     benchmark: str | None
     rules: RuleSettings  # the house's, with the fund's own limits and horizon method laid over
+    method: HorizonMethod  # the one that the model can follow; `rules` has the one asked for
     method_from: date  # when the horizon method was last stated
     calendar: str | None
     holidays: tuple[date, ...]  # besides the calendar's
+
+    def limit_terms(self) -> dict[str, Any]:
+        """All but the dates and the model, as JSON values. Empty if no limit applies."""
+        if not self.has_limit:
+            return {}
+        return {
+            name: getattr(self, name) for name in ("regime", "benchmark", "method", "calendar")
+        } | {
+            "rules": self.rules.model_dump(),
+            "method_from": str(self.method_from),
+            "holidays": [str(day) for day in self.holidays],
+        }
+
+    @classmethod
+    def from_terms(cls, first: date, last: date, model: str, terms: dict[str, Any]) -> Self:
+        """The reverse of `limit_terms`."""
+        return cls(
+            first=first,
+            last=last,
+            model=model,
+            regime=terms.get("regime"),
+            has_limit="rules" in terms,
+            benchmark=terms.get("benchmark"),
+            rules=RuleSettings.model_construct(**terms.get("rules", {})),
+            method=terms.get("method", "sqrt"),
+            method_from=date.fromisoformat(terms.get("method_from", str(date.min))),
+            calendar=terms.get("calendar"),
+            holidays=tuple(map(date.fromisoformat, terms.get("holidays", ()))),
+        )
 
 
 class Mandates(tuple[Mandate, ...]):
@@ -68,6 +104,14 @@ class Mandates(tuple[Mandate, ...]):
         from riskmon.basics.calendars import dated_business_days
 
         return dated_business_days(tuple((m.first, m.calendar, m.holidays) for m in self))
+
+    def agree_through(self, other: "Mandates") -> date:
+        """The last date up to which both have the same models and limits."""
+        for first in sorted({mandate.first for mandate in (*self, *other)}):
+            one, two = self.on(first), other.on(first)
+            if (one.model, one.limit_terms()) != (two.model, two.limit_terms()):
+                return first - timedelta(days=first > date.min)
+        return date.max
 
     def board_day(self, began: date) -> date | None:
         """The day on which a breach that `began` then goes to the board, if it still stands.
@@ -106,12 +150,17 @@ def work_out(settings: "Settings", fund: FundSettings) -> Mandates:
 
 def _from(first: date, settings: "Settings", fund: FundSettings, term: OfficialTerm) -> Mandate:
     """The mandate that begins on `first`. What the fund states wins over what the house states."""
-    house = {"calendar": settings.calendar, "holidays": settings.holidays}
+    house: dict[str, Any] = {"calendar": settings.calendar, "holidays": settings.holidays}
     house, house_method_from = _stated_on(first, house, settings.changes)
     own, method_from = _stated_on(first, fund.dated_values(), fund.changes)
-    rules = {"absolute_limit": settings.rules.house_limit}
+    rules: dict[str, Any] = {"absolute_limit": settings.rules.house_limit}
     rules |= {name: value for name, value in (house | own).items() if name in _RULES}
     inherited = () if "calendar" in own else house.get("holidays", ())
+    asked, spec = (
+        rules.get("horizon_method", settings.rules.horizon_method),
+        settings.models[term.model],
+    )
+    simulated = asked == "simulated" and spec.can_simulate
     return Mandate(
         first=first,
         last=date.max,
@@ -120,6 +169,7 @@ def _from(first: date, settings: "Settings", fund: FundSettings, term: OfficialT
         has_limit=_has_limit(own),
         benchmark=own.get("benchmark"),
         rules=settings.rules.model_copy(update=rules),
+        method="simulated" if simulated else "sqrt" if spec.has_window else "external",
         method_from=method_from if "horizon_method" in own else house_method_from,
         calendar=(house | own).get("calendar"),
         holidays=tuple(sorted({*inherited, *own.get("holidays", ())})),
@@ -182,6 +232,16 @@ def sized(settings: "Settings", term: OfficialTerm, regime: str | None) -> tuple
     return term.model if window == spec.window else f"{term.model}_{window}", window
 
 
+def compared_with(settings: "Settings") -> dict[str, list[tuple[str, Mandate]]]:
+    """By benchmark, the mandates that name it, each with the code of the fund that has it."""
+    found: dict[str, list[tuple[str, Mandate]]] = {}
+    for code in settings.funds:
+        for mandate in settings.mandates(code):
+            if mandate.benchmark:
+                found.setdefault(mandate.benchmark, []).append((code, mandate))
+    return found
+
+
 def longer_window(settings: "Settings", code: str, window: int, first: date) -> list[OfficialTerm]:
     """The fund's `official` entries, with one more that gives its last model this window."""
     fund = settings.fund(code)
@@ -191,9 +251,9 @@ def longer_window(settings: "Settings", code: str, window: int, first: date) -> 
     return [*(term for term in fund.official if term.first < first), longer]
 
 
-def limits_above_regime(settings: "Settings") -> list[str]:
-    """A sentence for each fund whose stated limit is above what its regime allows."""
-    found = []
+def limits_above_regime(settings: "Settings") -> dict[str, str]:
+    """By fund whose stated limit is above what its regime allows, a warning."""
+    found = {}
     for code in settings.funds:
         for mandate in (own for own in settings.mandates(code) if own.regime):
             rules, regime = mandate.rules, REGIMES[mandate.regime or ""]
@@ -211,6 +271,6 @@ def limits_above_regime(settings: "Settings") -> list[str]:
                 text += (
                     f", or {1.25 * most:g} for a closed-end fund with preferred stock outstanding"
                 )
-            found.append(f"{text}. riskmon checks the stated limit, so it may miss a breach.")
+            found[code] = f"{text}. riskmon checks the stated limit, so it may miss a breach."
             break
     return found

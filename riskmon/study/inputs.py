@@ -70,7 +70,7 @@ def model_specs(models: Models | None, **defaults: int | None) -> dict[str, Mode
     for name, spec in specs.items():
         if not isinstance(spec, ModelSpec):
             raise UsageError(f"Give model {name!r} as a ModelSpec, such as ModelSpec(kind='hs').")
-        if "outside" in spec.needs:
+        if spec.input == "external":
             raise UsageError(
                 f"{spec.kind} takes another engine's forecasts; give `riskmon backtest` a file "
                 "of them, or use backtest_var."

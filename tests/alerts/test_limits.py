@@ -53,7 +53,7 @@ def without(rows, *names):
 )
 def test_the_ucits_limit_is_rescaled_unless_it_is_stated(rules, fund, limit):
     own = settings(f"[rules]\n{rules}\n{UCITS}{fund}")
-    assert own.rules_for("A").absolute_limit == pytest.approx(limit, abs=5e-6)
+    assert own.mandate("A", DAYS[0]).rules.absolute_limit == pytest.approx(limit, abs=5e-6)
     assert own.overshooting_level == 0.99
 
 
@@ -84,13 +84,13 @@ def test_a_fund_follows_the_house_until_its_own_first_term():
         "[funds.A]\nofficial = [{model = 'ewma', from = 2021-01-01}]"
     )
     days = [date(2019, 12, 31), date(2020, 1, 1), date(2021, 1, 1), date(2022, 1, 1)]
-    assert [own.official_on("A", day) for day in days] == ["blend", "hs", "ewma", "ewma"]
-    assert [own.official_on("B", day) for day in days] == ["blend", "hs", "hs", "gjr"]
+    assert [own.mandate("A", day).model for day in days] == ["blend", "hs", "ewma", "ewma"]
+    assert [own.mandate("B", day).model for day in days] == ["blend", "hs", "hs", "gjr"]
 
 
 def test_an_extended_window_is_for_the_sec_fund_alone():
     own = settings(f"[rules]\nextend_window = true\n{UCITS}[funds.S]\nregime = 'sec-18f-4'")
-    assert [own.models[own.official_on(code, DAYS[0])].window for code in "AS"] == [500, 756]
+    assert [own.models[own.mandate(code, DAYS[0]).model].window for code in "AS"] == [500, 756]
 
 
 def test_an_internal_limit_is_stored_and_mailed_and_goes_with_its_setting(site):
@@ -214,8 +214,10 @@ def test_an_engines_own_horizon_var_and_hypothetical_returns_are_used(site):
     header = "fund", "date", "level", "var", "var_20d", "hypothetical_return"
     site.cli("forecasts", write_csv(site.home / "engine.csv", rows, header), "--model", "e")
     site.run()
-    last = [(row["method"], row["var"]) for row in site.sql(USES)[-2:]]
-    assert last == [("sqrt", pytest.approx(0.02 * np.sqrt(20))), ("external", 0.21)]
+    last = [(row["as_of"], row["method"], row["var"]) for row in site.sql(USES)[-2:]]
+    assert last == [(DAYS[48], "external", 0.21), (DAYS[50], "external", 0.21)]
+    unknown = site.sql("SELECT opened_on, resolved_on FROM v_alert WHERE kind = 'limit_unknown'")
+    assert unknown == [{"opened_on": DAYS[49], "resolved_on": DAYS[50]}]
     counted = site.sql("SELECT rule, opened_on FROM v_alert WHERE kind = 'overshootings'")
     assert counted == [{"rule": "hypothetical", "opened_on": DAYS[39]}]
     assert "6 losses beyond the 99% VaR in 50 days on the hypothetical" in text_of(
@@ -225,3 +227,67 @@ def test_an_engines_own_horizon_var_and_hypothetical_returns_are_used(site):
     site.cli("report", "--period", "2020Q1")
     page = (site.home / "reports" / "overshootings-2020Q1.html").read_text()
     assert "Each overshooting on hypothetical returns" in page
+
+
+def test_a_correction_without_the_twenty_day_var_keeps_the_board_alert(site):
+    sec = "[funds.A]\nregime = 'sec-18f-4'"
+    site.configure(f"official_model = 'e'\n{MODELS}[models.e]\nkind = 'external'\n{sec}")
+    site.ingest(navs_from(noise(50)))
+
+    def load(rows, *more):
+        path = write_csv(site.home / "engine.csv", rows, ("fund", "date", "level", "var", *more))
+        site.cli("forecasts", path, "--model", "e")
+
+    load([("A", DAYS[i], 0.99, 0.03, 0.25 if i > 40 else 0.1) for i in range(51)], "var_20d")
+    site.run(DAYS[40])
+    site.run()
+    alerts = site.sql(RULE_ALERTS)
+    assert [(a["rule"], a["opened_on"]) for a in alerts] == [
+        ("breach", DAYS[41]),
+        ("board", DAYS[46]),
+    ]
+    load([("A", DAYS[45], 0.99, 0.035)])
+    site.run()
+    assert site.sql(RULE_ALERTS) == alerts
+    assert f"unknown from {DAYS[45]} until" in text_of(site.messages()[-1])
+    site.cli("verify")
+
+
+def test_a_dated_limit_leaves_earlier_rows_alone_and_a_high_one_is_pointed_out(site):
+    site.configure(MODELS + RULES + UCITS)
+    site.ingest(storm())
+    site.run(DAYS[100])
+    uses = site.sql(USES)
+    site.configure(
+        MODELS + RULES + UCITS + f"changes = [{{from = {DAYS[95]}, absolute_limit = 0.9}}]"
+    )
+    assert f"is 0.9 from {DAYS[95]}, but UCITS allows at most 0.2." in site.run(DAYS[100]).err
+    assert site.sql(USES)[:-6] == uses[:-6]
+    assert site.column("SELECT resolved_on FROM v_alert WHERE rule = 'breach'") == [DAYS[95]]
+    limits = site.sql("SELECT first_date, last_date, absolute_limit FROM v_mandate ORDER BY 3")
+    assert [tuple(row.values()) for row in limits] == [(None, DAYS[94], 0.2), (DAYS[95], None, 0.9)]
+
+
+def test_a_longer_window_is_computed_and_shown_as_official_only_where_it_is_needed(site):
+    rules = MODELS + "[rules]\nextend_window = true\nsec_history = 80\n"
+    sec = "[funds.{}]\nregime = 'sec-18f-4'\nbenchmark = 'INDEX'"
+    site.configure(rules + sec.format("A"))
+    site.ingest([row for code in ("A", "B", "C", "INDEX") for row in storm(code)])
+    site.run()
+    longer = "SELECT DISTINCT fund FROM v_forecast WHERE model = 'normal_80' ORDER BY 1"
+    assert site.column(longer) == ["A", "INDEX"]
+    official = "SELECT DISTINCT fund || ' ' || model FROM v_official_forecast ORDER BY 1"
+    assert site.column(official) == ["A normal_80", "B normal", "C normal", "INDEX normal"]
+
+    page = (site.home / "reports" / "index.html").read_text()
+    for fund, model in ("A", "normal_80"), ("B", "normal"):
+        row = page.partition(f'data-name="{fund} "')[2]
+        shown = re.search(r'99%</td><td class="(\w+)">\S+ (\d+)<', row).groups()
+        query = "SELECT verdict, exceedances::text FROM v_backtest_latest WHERE span = 'rolling'"
+        (test,) = site.sql(f"{query} AND fund = %s AND model = %s", fund, model)
+        assert shown == tuple(test.values())
+
+    site.configure(rules + sec.format("B"))
+    site.run()
+    assert site.column(longer) == ["A", "B", "INDEX"]
+    assert not site.sql("SELECT 1 FROM v_forecast_superseded")

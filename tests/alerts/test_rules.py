@@ -8,12 +8,10 @@ from riskmon.alerts.following import Follower
 from riskmon.alerts.grading import backtest_signals
 from riskmon.alerts.kinds.fit import fit_episodes
 from riskmon.alerts.kinds.jump import likely_split
-from riskmon.alerts.kinds.limit import history_episodes, limit_episodes
+from riskmon.alerts.kinds.limit import history_episodes
 from riskmon.alerts.kinds.overshootings import overshooting_episodes
 from riskmon.backtests.coverage import coverage
-from riskmon.daily.limit_use import HorizonVar, _uses
-from riskmon.settings import BacktestSettings, RuleSettings, Settings
-from riskmon.store.forecasts.official import Stretch
+from riskmon.settings import BacktestSettings, RuleSettings
 from tests.harness import QUICK, business_days, navs_from, noise
 
 FOLLOWER = Follower(lambda day: "blend", 0.99, RuleSettings(), date.min, [])
@@ -29,40 +27,6 @@ def spans(episodes):
         return day and DAYS.index(day)
 
     return sorted((e.rule, index(e.opened_on), index(e.resolved_on)) for e in episodes)
-
-
-def limit_spans(var, regime="ucits", reference=None, holidays=()):
-    def horizon(values):
-        one_day = np.array(values)
-        return HorizonVar(dates(values), one_day, one_day * np.sqrt(20), ["sqrt"] * len(values))
-
-    benchmark = reference and "INDEX"
-    settings = Settings(funds={"A": {"regime": regime, "benchmark": benchmark}})
-    stretch = Stretch(1, "blend", date.min, date.max)
-    uses = [*_uses(settings, "A", stretch, horizon(var), reference and horizon(reference))]
-    calendar = np.busdaycalendar(holidays=holidays)
-    return spans(limit_episodes(FOLLOWER, regime, uses, benchmark, calendar))
-
-
-def test_the_absolute_limit_is_4_472_percent_a_day():
-    assert limit_spans([0.01, 0.04472, 0.04473, 0.01]) == [("breach", 2, 3), ("warning", 1, 3)]
-
-
-def test_a_warning_does_not_flap_around_its_level():
-    assert limit_spans([0.036, 0.035, 0.036, 0.035, 0.033]) == [("warning", 0, 4)]
-
-
-def test_the_relative_limit_is_twice_the_benchmark_and_absolute_without_one():
-    found = limit_spans([0.05, 0.05, 0.021, 0.01], reference=[np.nan, 0.05, 0.01, 0.01])
-    assert found == [("benchmark", 0, 1), ("breach", 0, 1), ("breach", 2, 3)]
-
-
-def test_a_breach_of_more_than_five_business_days_goes_to_the_board():
-    var = [0.05] * 6 + [0.01] + [0.05] * 8 + [0.01]
-    breaches = [("breach", 0, 6), ("breach", 7, 15)]
-    assert limit_spans(var, "sec-18f-4") == [("board", 13, 15), *breaches]
-    assert limit_spans(var, "ucits") == breaches
-    assert limit_spans(var, "sec-18f-4", holidays=[DAYS[9]]) == [("board", 14, 15), *breaches]
 
 
 @pytest.mark.parametrize(
@@ -82,8 +46,8 @@ def test_the_fifth_overshooting_in_250_days_is_reported_but_a_gain_is_none(var, 
     [("ucits", 500, 1), ("sec-18f-4", 500, None), ("sec-18f-4", 756, 3)],
 )
 def test_too_short_a_history_is_flagged(regime, window, ends):
-    positions = np.array([249, 250, 755, 756])
-    found = history_episodes(FOLLOWER, regime, dates(positions), positions, np.full(4, window))
+    ordinals = np.array([249, 250, 755, 756])
+    found = history_episodes(FOLLOWER, [regime] * 4, dates(ordinals), ordinals, np.full(4, window))
     assert spans(found) == [("history", 0, ends)]
 
 

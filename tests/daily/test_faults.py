@@ -195,12 +195,15 @@ def test_a_failed_write_keeps_the_finished_funds_and_no_part_of_the_next(site):
     errors = site.run(expect=1).err
     assert "Database error" in errors
     assert "Traceback" not in errors
-    assert site.column("SELECT DISTINCT fund FROM v_forecast ORDER BY 1") == ["F0", "F1", "F2"]
+    assert site.column("SELECT DISTINCT fund FROM v_forecast ORDER BY 1") == [
+        "F0",
+        "F1",
+    ]  # one batch
     site.sql("ALTER TABLE fund_state DROP CONSTRAINT broken")
     site.run()
     assert site.sql("SELECT status, counts -> 'funds' AS funds FROM v_run ORDER BY id") == [
-        {"status": "failed", "funds": 3},
-        {"status": "ok", "funds": 4},
+        {"status": "failed", "funds": 2},
+        {"status": "ok", "funds": 5},
     ]
 
 

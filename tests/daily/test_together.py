@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from sqlalchemy import Engine, event
 
 from riskmon.models.forecast import forecast
 from riskmon.models.spec import ModelSpec
-from tests.harness import navs_from, noise
+from tests.harness import QUICK, business_days, navs_from, noise
 
 MODEL = "[models.adaptive]\nwindow = 60\nmin_history = 55\n"
 SETTINGS = f"levels = [0.99]\n{MODEL}[backtest]\nwindow = 40\n"
@@ -82,3 +83,29 @@ def test_verify_accepts_an_early_conservative_alert_only_if_its_day_bears_it_out
     )
     assert site.value("SELECT facts -> 'n' FROM v_alert WHERE kind = 'conservative'") < 100
     site.cli("verify", expect=code)
+
+
+def test_the_statements_of_a_first_run_and_of_a_new_model_do_not_grow_with_the_funds(new_site):
+    def statements(site):
+        seen = []
+
+        def count(connection, cursor, statement, *_):
+            seen.append(statement)
+
+        event.listen(Engine, "before_cursor_execute", count)
+        try:
+            site.run()
+        finally:
+            event.remove(Engine, "before_cursor_execute", count)
+        return len(seen)
+
+    start, counts = f"start = {business_days(46)[-5]}\n", []
+    for funds in (40, 120):
+        site = new_site(start + QUICK)
+        site.ingest(
+            [row for i in range(funds) for row in navs_from(noise(45, sigma=1e-3), f"F{i}")]
+        )
+        first = statements(site)
+        site.configure(f"{start}{QUICK.replace('= 100', '= 90', 1)}[models.normal]\nwindow = 40")
+        counts.append((first, statements(site)))
+    assert all(many < few + 40 for few, many in zip(*counts, strict=True)), counts

@@ -11,7 +11,7 @@ from riskmon.models.spec import ModelSpec, default_models
 def test_every_kind_has_a_model_or_says_what_it_needs_instead():
     for name, kind in KINDS.items():
         spec = ModelSpec(kind=name)
-        assert spec.from_returns == (not spec.needs & {"holdings", "outside"})
+        assert spec.from_returns == (not spec.needs & {"holdings", "external"})
         assert all(callable(function_named(f)) for f in (kind.model, kind.simulation) if f)
     assert [spec.kind for spec in default_models().values()] == list(default_models())
     assert "external" not in default_models()

@@ -19,6 +19,7 @@ ALERT_KINDS = (
     "conservative",
     "overshootings",
     "limit",
+    "limit_unknown",
     "no_forecast",
     "fit",
     "jump",

@@ -2,15 +2,18 @@
 
 rule        facts
 breach      regime, var (over horizon_days), horizon_days, limit (on that VaR), use (var / limit),
-            benchmark and benchmark_var (None if absolute), and method unless it is sqrt
+            benchmark and benchmark_var (None if absolute), and method unless it is sqrt;
+            may_be_older if an engine's figure for the NAV before is missing
 warning     the same
 board       the same, and since, board_days
 history     regime, returns (that the model sees), required, window
-benchmark   regime, benchmark (which has no VaR to compare with)
+benchmark   regime, benchmark (which has no VaR to compare with), and last_var (its date) if it had
+            one
 """
 
 import json
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -19,14 +22,14 @@ import numpy as np
 from riskmon.alerts.commands import fund_table
 from riskmon.alerts.following import Follower
 from riskmon.alerts.kind import Account, Kind, Topic
-from riskmon.alerts.limit_use import METHOD_NAMES, LimitUse
+from riskmon.alerts.limit_use import INTERNAL, METHOD_NAMES, LimitDay, LimitUse
 from riskmon.alerts.records import Alert, Episode, Facts, Reason, Severity
 from riskmon.basics.arrays import Days, Ints
 from riskmon.basics.wording import counted, one_line, percents_apart, use_name
 from riskmon.results import Evidence
-from riskmon.settings import Settings
-
-REGIMES = {"ucits": "UCITS", "sec-18f-4": "SEC Rule 18f-4"}
+from riskmon.settings import Mandates, Settings
+from riskmon.settings.mandate import REGIMES as REGIMES
+from riskmon.settings.mandate import SEC, longer_window
 
 # A warning clears only this far below its level, so that a fund close to it does not flap.
 _WARNING_CLEARS_AT = 0.95
@@ -43,58 +46,106 @@ _BREACH = Topic(
 
 
 def limit_episodes(
-    follower: Follower,
-    regime: str,
-    days: Sequence[LimitUse],
-    benchmark: str | None,
-    calendar: np.busdaycalendar,
+    follower: Follower, mandates: Mandates, days: Sequence[LimitDay], earlier: LimitUse | None
 ) -> list[Episode]:
-    """From the limit use of the `days` after the follower's `since`."""
-    rules = follower.rules
+    """From the fund's NAV dates after the follower's `since`, and its last known use before them.
+
+    A day whose use is unknown neither opens nor ends anything. One without a limit ends all.
+    """
     dates = np.array([day.as_of for day in days], "datetime64[D]")
-    use = np.array([day.use for day in days])
+    use = np.array([day.use.use if day.use else np.nan for day in days])
+    use[[not day.mandate.has_limit for day in days]] = -np.inf
+    warning_at = np.array([day.mandate.rules.warning_at for day in days])
+    known = [*filter(None, [earlier, *(day.use for day in days)])]
+
+    def last_known(day: date) -> LimitUse:
+        return known[bisect_right(known, day, key=lambda use: use.as_of) - 1]
 
     def facts(index: int) -> Facts:
-        return days[index].facts
+        return last_known(days[index].as_of).facts
 
-    over = use > 1
-    near = (use >= rules.warning_at) & ~over, use < rules.warning_at * _WARNING_CLEARS_AT
-    breaches = follower.episodes("limit", "breach", Severity.SERIOUS, dates, (over, ~over), facts)
-    found = breaches + follower.episodes("limit", "warning", Severity.WARNING, dates, near, facts)
-    if benchmark is not None:
-        absolute = np.array([day.benchmark is None for day in days], bool)
-        missing = {"regime": regime, "benchmark": benchmark}
-        found += follower.episodes(
-            "limit", "benchmark", Severity.WARNING, dates, (absolute, ~absolute), lambda _: missing
+    def breach_facts(index: int) -> Facts:
+        day, now = days[index], last_known(days[index].as_of)
+        before = days[index - 1].use if index else earlier
+        seen = before is not None and (before.as_of, before.method) == (
+            day.previous_nav,
+            now.method,
         )
-    if regime == "sec-18f-4":
-        began = dates.copy()
-        for breach in breaches:
-            began[dates >= np.datetime64(breach.opened_on)] = breach.opened_on
-        late = over & (np.busday_count(began + 1, dates + 1, busdaycal=calendar) > rules.board_days)
-        found += follower.episodes(
-            "limit",
-            "board",
-            Severity.SERIOUS,
-            dates,
-            (late, ~over),
-            lambda day: {**facts(day), "since": began[day], "board_days": rules.board_days},
-        )
-    return found
+        owed = day.previous_nav is not None and day.previous_nav >= day.mandate.first
+        older = day.mandate.method == "external" and owed and not seen
+        return now.facts | ({"may_be_older": True} if older else {})
+
+    over = use > 1, use <= 1
+    near = (use >= warning_at) & (use <= 1), use < warning_at * _WARNING_CLEARS_AT
+    breaches = follower.episodes("limit", "breach", Severity.SERIOUS, dates, over, breach_facts)
+    return [
+        *breaches,
+        *follower.episodes("limit", "warning", Severity.WARNING, dates, near, facts),
+        *_benchmark_episodes(follower, dates, days),
+        *_board_episodes(follower, mandates, dates, breaches, last_known),
+    ]
+
+
+def _benchmark_episodes(follower: Follower, dates: Days, days: Sequence[LimitDay]) -> list[Episode]:
+    """While the benchmark has no VaR, or one that is too old."""
+    named = np.array([day.mandate.benchmark is not None for day in days], bool)
+    old = np.array([day.missing == "benchmark_old" for day in days], bool)
+    known = np.array([day.use is not None for day in days], bool)
+    relative = np.array([bool(day.use and day.use.benchmark) for day in days], bool)
+
+    def facts(index: int) -> Facts:
+        mandate, last = days[index].mandate, days[index].benchmark_as_of
+        own = {"regime": mandate.regime or INTERNAL, "benchmark": mandate.benchmark}
+        return own | ({"last_var": last} if last else {})
+
+    signals = old | named & known & ~relative, relative | ~named
+    return follower.episodes("limit", "benchmark", Severity.WARNING, dates, signals, facts)
+
+
+def _board_episodes(
+    follower: Follower,
+    mandates: Mandates,
+    dates: Days,
+    breaches: Sequence[Episode],
+    last_known: Callable[[date], LimitUse],
+) -> list[Episode]:
+    """From the day on which a breach is due to the board, whether or not that has a figure."""
+    began = {
+        due: breach.opened_on
+        for breach in breaches
+        if (due := mandates.board_day(breach.opened_on))
+        and breach.outlasts(due)
+        and len(dates)
+        and due <= dates[-1].item()
+    }
+    dates = np.union1d(dates, np.array([*began], "datetime64[D]"))
+    days, ends = dates.tolist(), {breach.resolved_on for breach in breaches}
+    opens = np.array([day in began for day in days], bool)
+    clears = np.array([day in ends or mandates.on(day).regime != SEC for day in days], bool)
+
+    def facts(index: int) -> Facts:
+        clock = {"since": began[days[index]], "board_days": follower.rules.board_days}
+        return last_known(days[index]).facts | clock
+
+    return follower.episodes("limit", "board", Severity.SERIOUS, dates, (opens, clears), facts)
 
 
 def history_episodes(
-    follower: Follower, regime: str, dates: Days, ordinals: Ints, windows: Ints
+    follower: Follower, regimes: Sequence[str | None], dates: Days, ordinals: Ints, windows: Ints
 ) -> list[Episode]:
-    """While the model sees fewer returns than the regime asks for. A window of 0 is unknown."""
-    required, seen = follower.rules.history(regime), np.minimum(ordinals, windows)
+    """While the model sees fewer returns than the regime asks for.
+
+    Each date has a regime, the fund's count of returns, and the model's window or 0 if unknown.
+    """
+    required = np.array([follower.rules.history(regime) for regime in regimes], np.int64)
+    seen = np.minimum(ordinals, windows)
     short = (seen < required) & (windows > 0)
 
     def facts(day: int) -> Facts:
         return {
-            "regime": regime,
+            "regime": regimes[day],
             "returns": seen[day],
-            "required": required,
+            "required": required[day],
             "window": windows[day],
         }
 
@@ -153,6 +204,12 @@ class Limit(Kind):
                 f"The {cause} {counted(facts['returns'], 'day')}, "
                 f"where {regime} requires {facts['required']:,}."
             )
+        if alert.rule == "benchmark" and "last_var" in facts:
+            return (
+                f"The last VaR of the benchmark {one_line(facts['benchmark'], 60)} is of "
+                f"{facts['last_var']}, so the relative {regime} limit has not been checked since "
+                f"{alert.opened_on}."
+            )
         if alert.rule == "benchmark":
             return (
                 f"The benchmark {one_line(facts['benchmark'], 60)} has no VaR above zero, "
@@ -160,37 +217,41 @@ class Limit(Kind):
             )
         if alert.rule == "board":
             return (
-                f"In breach since {facts['since']}, more than "
+                f"In breach since {facts['since']}, and not back within "
                 f"{counted(facts['board_days'], 'business day')}: the {limit_clause(facts)}."
             )
-        return f"The {limit_clause(facts)}."
+        return f"The {limit_clause(facts)}.{_start_in_doubt(alert)}"
 
     def today(self, alert: Alert, evidence: Evidence, settings: Settings) -> Account:
         if alert.rule == "history" and evidence.returns is not None:
             day = evidence.limit["as_of"] if evidence.limit else alert.opened_on
-            window = settings.models[settings.official_on(alert.fund or "", day)].window
+            window = settings.models[settings.mandate(alert.fund, day).model].window
             seen = {"returns": min(evidence.returns, window), "window": window}
             alert = replace(alert, facts={**alert.facts, **seen})
         if "use" not in alert.facts or not (now := evidence.limit):
             return Account(self.describe(alert))
-        sentence = f"On {now['as_of']} the {limit_clause(now)}."
+        sentence = f"On {now['as_of']} the {limit_clause(now)}.{_start_in_doubt(alert)}"
         if alert.rule == "board":
             sentence += (
-                f" The breach began on {alert.facts['since']}, "
-                f"more than {alert.facts['board_days']} business days ago."
+                f" The breach began on {alert.facts['since']}, and did not end within "
+                f"{counted(alert.facts['board_days'], 'business day')}."
             )
         return Account(sentence)
 
     def ended(self, alert: Alert, evidence: Evidence) -> str:
         if alert.rule == "benchmark":
+            if evidence.limit and evidence.limit["benchmark"] != alert.facts["benchmark"]:
+                return super().ended(alert, evidence)
             benchmark = one_line(alert.facts["benchmark"], 60)
             return f"The benchmark {benchmark} has had a VaR since {alert.resolved_on}."
-        if "use" not in alert.facts or not (now := evidence.limit):
+        if "use" not in alert.facts:
             return super().ended(alert, evidence)
+        if not (now := evidence.limit):
+            return f"Ended on {alert.resolved_on}. riskmon.toml no longer gives the fund a limit."
         return f"Ended on {alert.resolved_on}. On {now['as_of']} the {limit_clause(now)}."
 
     def why_withdrawn(self, alert: Alert, settings: Settings, today: date) -> str:
-        if not settings.fund(alert.fund or "").has_limit:
+        if not settings.mandate(alert.fund, alert.opened_on).has_limit:
             return "riskmon.toml no longer gives this fund a regime, so its limits are not checked."
         return super().why_withdrawn(alert, settings, alert.opened_on)
 
@@ -199,14 +260,10 @@ class Limit(Kind):
         if alert.rule != "history":
             return []
         code, required = alert.fund or "", alert.facts["required"]
-        if settings.models[settings.official_on(code, date.max)].window >= required:
+        if settings.models[settings.mandate(code, date.max).model].window >= required:
             return []
-        first, last = today + timedelta(days=1), settings.last_term(code)
-        longer = {"model": last.model, "window": required, "from": max(first, last.first)}
-        kept = [
-            term for term in settings.fund(code).official if term.first < max(first, last.first)
-        ]
-        terms = [*(term.model_dump(by_alias=True, exclude_defaults=True) for term in kept), longer]
+        longer = longer_window(settings, code, required, today + timedelta(days=1))
+        terms = [term.model_dump(by_alias=True, exclude_defaults=True) for term in longer]
         return [fund_table(code, [f"official = [{', '.join(map(_inline_table, terms))}]"])]
 
     def differs(self, told: Facts, facts: Facts) -> bool:
@@ -224,6 +281,12 @@ class Limit(Kind):
         if alert.acknowledged_by:
             return Reason.WORSE if limit["use"] >= _WORSE * told else None
         return Reason.CONTINUING if new_nav else None
+
+
+def _start_in_doubt(alert: Alert) -> str:
+    if not alert.facts.get("may_be_older"):
+        return ""
+    return f" It may have begun before {alert.opened_on}: the figure of the NAV before is missing."
 
 
 def limit_clause(facts: Facts) -> str:

@@ -14,7 +14,8 @@ from riskmon.alerts.watched import Watched
 from riskmon.basics.wording import one_line
 
 _CAUSES = {
-    "outside": " Its file has not come, or lacks this fund.",
+    # Release 1.1 stored the first name.
+    **dict.fromkeys(("outside", "external"), " Its file has not come, or lacks this fund."),
     "holdings": " It needs holdings and their prices; v_data_issue says what is unpriced.",
 }
 
@@ -67,7 +68,7 @@ def _fault(fund: Watched, model: str) -> Episode | None:
     if not (last or owed) or fund.dormant or settings.fund(fund.code).benchmark_only:
         return None
     # Another engine's figure for one NAV may well come only with the next.
-    if "outside" in spec.needs and last and last >= fund.recent.dates[-2:][0].item():
+    if not spec.has_window and last and last >= fund.recent.dates[-2:][0].item():
         return None
     facts = {"last_forecast": last and str(last), "last_nav": str(fund.due)}
     return Episode(

@@ -1,10 +1,12 @@
 """A UCITS fund with more overshootings than may go unreported.
 
-Facts: count, window, allowed. With the rule "hypothetical" they are counted on an external model's
-returns of the unchanged portfolio, and otherwise on the actual ones.
+Facts: count, window, allowed. With the rule "hypothetical" they are counted on the returns of the
+unchanged portfolio, and otherwise on the actual ones.
 """
 
 from datetime import date
+
+import numpy as np
 
 from riskmon.alerts.following import Follower, running_count
 from riskmon.alerts.kind import Account, Kind, Topic
@@ -23,16 +25,26 @@ def overshot(returns: Floats, var: Floats) -> Bools:
 
 
 def overshooting_episodes(
-    follower: Follower, as_of: Days, dates: Days, returns: Floats, var: Floats, rule: str = ""
+    follower: Follower,
+    as_of: Days,
+    dates: Days,
+    returns: Floats,
+    var: Floats,
+    rule: str = "",
+    applies: Bools | np.bool_ = np.True_,
 ) -> list[Episode]:
-    """Of judged forecasts, from a whole window before `since`."""
+    """From n judged forecasts, starting a whole window before the follower's `since`.
+
+    Each has its date, its return's date, the return (NaN if unknown, which ends no alert), the VaR
+    and whether the rule `applies` to it.
+    """
     window, allowed = follower.rules.overshooting_window, follower.rules.max_overshootings
     count = running_count(overshot(returns, var), window)
 
     def facts(day: int) -> Facts:
         return {"count": count[day], "window": window, "allowed": allowed}
 
-    signals = count > allowed, count <= allowed
+    signals = (count > allowed) & applies, (count <= allowed) & ~np.isnan(returns) | ~applies
     return follower.episodes("overshootings", rule, Severity.SERIOUS, dates, signals, facts, as_of)
 
 
@@ -67,7 +79,7 @@ class Overshootings(Kind):
         return f"Ended on {alert.resolved_on}. Now: {track.overshot.sum()} in {len(track)} days."
 
     def why_withdrawn(self, alert: Alert, settings: Settings, today: date) -> str:
-        if settings.fund(alert.fund or "").regime != "ucits":
+        if settings.mandate(alert.fund, alert.opened_on).regime != "ucits":
             return "riskmon.toml no longer gives this fund the UCITS regime."
         return super().why_withdrawn(alert, settings, alert.opened_on)
 

@@ -14,7 +14,7 @@ from riskmon.daily.forecasting.jobs import Job, jobs_for
 from riskmon.daily.forecasting.plan import Plan, Recipes, has_changed_settings, is_due, plan_fund
 from riskmon.daily.forecasting.task import Outcome, warm_up, work_out
 from riskmon.errors import RiskmonError
-from riskmon.store.database import DATABASE_ERRORS, snapshot
+from riskmon.store.database import is_database_fault, snapshot
 from riskmon.store.forecasts import fund_state
 from riskmon.store.forecasts.fund_state import FundState
 
@@ -40,9 +40,10 @@ class _Batch:
 
 def advance_funds(run: RunContext, workers: Workers) -> None:
     """Forecast and judge every fund that has new NAVs, changed inputs or changed settings."""
-    recipes = Recipes(run.settings)
     with snapshot(run.connection):
         states = fund_state.read_states(run.connection, run.as_of)
+        in_use = fund_state.models_in_use(run.connection, run.settings.resized_models)
+    recipes = Recipes(run.settings, in_use)
     due = [fund for fund in states if is_due(fund, recipes.of(fund))]
     if not due:
         return
@@ -79,7 +80,9 @@ def _batches(due: Sequence[FundState], recipes: Recipes, width: int) -> Iterator
 
 
 def _days_to_compute(fund: FundState, recipes: Recipes) -> int:
-    since = date.min if has_changed_settings(fund, recipes.of(fund)) else fund.unchanged_through
+    recipe = recipes.of(fund)
+    since = date.min if has_changed_settings(fund, recipe) else fund.unchanged_through
+    since = max(since, fund.first, recipe.start or date.min)
     return max((fund.newest - since).days - 2, 1)  # a weekend is no extra work
 
 
@@ -88,9 +91,9 @@ def _send(
 ) -> _Batch:
     try:
         jobs = _read_jobs(run, [fund.id for fund in funds], recipes)
-    except DATABASE_ERRORS:
-        raise
     except Exception as error:
+        if is_database_fault(error):
+            raise
         failed: Future[Outcome] = Future()
         failed.set_exception(error)
         return _Batch(funds, [], failed)
@@ -126,7 +129,7 @@ def _collect(run: RunContext, executor: Executor, recipes: Recipes, batch: _Batc
             run.fund_failed(funds[0].code, "Its forecasts could not be computed", error)
             return
     else:
-        commit(run, batch.plans, outcome)
+        commit(run, recipes, batch.plans, outcome)
         return
     halves = funds[: len(funds) // 2], funds[len(funds) // 2 :]
     for half in [_send(run, executor, recipes, half) for half in halves]:

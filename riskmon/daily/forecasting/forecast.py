@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from datetime import date
+from math import sqrt
 
 import numpy as np
 
 from riskmon.basics.arrays import Days, Ints
 from riskmon.basics.returns import GAP, HELD, REVERSAL, gaps
 from riskmon.daily.forecasting.grid import Grid, Part
-from riskmon.daily.forecasting.plan import Input
-from riskmon.models.forecast import FundReturns, forecast_funds
+from riskmon.models.forecast import FundReturns, forecast_funds, simulate_var
+from riskmon.models.registry import Input
 from riskmon.models.result import Forecasts
 from riskmon.models.varcov import Varcov, varcov
 from riskmon.store.bulk import Records
@@ -25,14 +26,23 @@ def fill(grid: Grid) -> None:
 def _from_returns(grid: Grid) -> None:
     _carry(grid)
     columns = [grid.new_columns(index) for index in range(len(grid.parts))]
-    funds = [_fund_returns(part) for part, own in zip(grid.parts, columns, strict=True) if own]
+    funds = [
+        _fund_returns(part, part.first_new)
+        for part, own in zip(grid.parts, columns, strict=True)
+        if own
+    ]
     if funds:
         specs = {model: grid.recipe.models[model] for model, _ in grid.keys}
         made = forecast_funds(specs, _levels(grid), funds)
         _place(grid, np.array([column for own in columns for column in own]), made)
+    for part in grid.parts:
+        for (model, level), days, first in part.horizons():
+            var = simulate_var(grid.recipe.models[model], level, days, [_fund_returns(part, first)])
+            grid.add_horizon_vars(part, (model, level), part.returns["date"][first:], var)
 
 
-def _fund_returns(part: Part) -> FundReturns:
+def _fund_returns(part: Part, first: int) -> FundReturns:
+    """The fund's usable returns, with a forecast wanted for each of `part.returns[first:]`."""
     earlier = EARLIER.decode(part.job.history.earlier)
     order = earlier["date"].argsort(kind="stable")
     dates, values, status = (
@@ -44,7 +54,7 @@ def _fund_returns(part: Part) -> FundReturns:
     returns, spans = values[1:][usable], (dates[1:] - dates[:-1])[usable].astype(np.int64)
     ordinals = part.returns["ordinal"]
     offset = int(ordinals[-1]) - len(returns)
-    return FundReturns(returns, ordinals[part.first_new :] - offset, offset, spans)
+    return FundReturns(returns, ordinals[first:] - offset, offset, spans)
 
 
 def _from_holdings(grid: Grid) -> None:
@@ -53,23 +63,33 @@ def _from_holdings(grid: Grid) -> None:
     for index, part in enumerate(grid.parts):
         if not (columns := np.array(grid.new_columns(index))).size:
             continue
-        held = part.job.holdings
-        assert held is not None
-        own = np.concatenate([held.earlier, part.returns])
-        dates, status, first = own["date"], own["status"], len(held.earlier) + part.first_new
+        holdings = part.job.holdings
+        assert holdings is not None
+        own = np.concatenate([holdings.earlier, part.returns])
+        dates, status, first = own["date"], own["status"], len(holdings.earlier) + part.first_new
         left_out = (status == GAP) | (status == HELD) & gaps(dates, part.job.return_rules)
         for model in dict.fromkeys(model for model, _ in grid.keys):
             spec = grid.recipe.models[model]
-            result = varcov(spec, levels, dates, first, held.portfolios, held.securities, left_out)
+            result = varcov(
+                spec, levels, dates, first, holdings.portfolios, holdings.securities, left_out
+            )
             _place(grid, columns, {model: result.forecasts})
             for place, level in enumerate(levels):
                 if series_id := part.step.series.get((model, level)):
                     grid.exposures += _exposures(series_id, dates[first:], result, place)
 
 
-def _from_outside(grid: Grid) -> None:
+def _from_external(grid: Grid) -> None:
     """Every cell comes from the engine's stored figures. An unchanged one keeps its run."""
-    if not (given := [part.job.outside for part in grid.parts if part.job.outside is not None]):
+    given = []
+    for part in grid.parts:
+        if (own := part.job.external) is not None:
+            given.append(own)
+            for key, days, first in part.horizons():
+                wanted = np.isin(own["as_of"], part.returns["date"][first:])
+                rows = own[wanted & (own["series_id"] == part.step.series[key])]
+                grid.add_horizon_vars(part, key, rows["as_of"], rows["var_20d"] * sqrt(days / 20))
+    if not given:
         return
     figures = np.concatenate(given)
     figures = figures[figures["as_of"] >= np.datetime64(grid.recipe.start or date.min)]
@@ -82,7 +102,7 @@ def _from_outside(grid: Grid) -> None:
 _FILLERS: dict[Input, Callable[[Grid], None]] = {
     "returns": _from_returns,
     "holdings": _from_holdings,
-    "outside": _from_outside,
+    "external": _from_external,
 }
 
 
@@ -102,7 +122,7 @@ def _place(grid: Grid, columns: Ints, made: dict[str, Forecasts]) -> None:
 
 
 def _carried(grid: Grid) -> tuple[Records, tuple[Ints, Ints]]:
-    """The stored forecasts that stand, and their cells."""
+    """The stored forecasts that stay, and their cells."""
     data = b"".join(part.job.history.carried or b"" for part in grid.parts)
     stored, (rows, columns) = grid.cells_of(CARRIED.decode(data))
     last = np.array([part.step.keep_through for part in grid.parts], "datetime64[D]")

@@ -4,15 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from riskmon.basics.arrays import Ints
+from riskmon.basics.arrays import Days, Floats, Ints
 from riskmon.basics.returns import REVERSAL
 from riskmon.daily.forecasting.jobs import Job
 from riskmon.daily.forecasting.plan import Step
-from riskmon.store.bulk import Records
+from riskmon.store import schema
+from riskmon.store.bulk import Records, pack
 from riskmon.store.forecasts.forecast_rows import Exposure
+from riskmon.store.forecasts.fund_state import SeriesKey
 from riskmon.store.inputs.nav_returns import RETURNS
 
 _DAYS_A_PART = 1 << 23  # more than there are in the calendar, so part and date fit one key
@@ -34,8 +37,20 @@ class Part:
     @cached_property
     def first_new(self) -> int:
         """The place among those returns of the first date that gets a new forecast."""
+        return self._first_after(self.step.keep_through)
+
+    def horizons(self) -> Iterator[tuple[SeriesKey, int, int]]:
+        """Each series that gets horizon VaRs, their days, and the place of the first date."""
+        for key, horizon in self.job.plan.recipe.horizons.items():
+            if key in self.step.series:
+                first = self._first_after(self.step.horizon_kept_through(key))
+                first = max(first, self._count_before(np.datetime64(horizon.first)))
+                if first < len(self.returns):
+                    yield key, horizon.days, first
+
+    def _first_after(self, day: date) -> int:
         start = np.datetime64(self.job.plan.recipe.start or date.min)
-        return self._count_before(max(np.datetime64(self.step.keep_through) + 1, start))
+        return self._count_before(max(np.datetime64(day) + 1, start))
 
     def _count_before(self, day: np.datetime64) -> int:
         return int(self.returns["date"].searchsorted(day))
@@ -52,6 +67,7 @@ class Grid:
 
     parts: list[Part]
     exposures: list[Exposure] = field(default_factory=list)
+    horizon_vars: list[bytes] = field(default_factory=list)  # packed for COPY
 
     def __post_init__(self) -> None:
         first = self.parts[0]
@@ -77,6 +93,13 @@ class Grid:
         part = self.parts[index]
         return range(self.starts[index] + part.first_new - part.skipped, self.starts[index + 1])
 
+    def add_horizon_vars(self, part: Part, key: SeriesKey, as_of: Days, var: Floats) -> None:
+        """Keep a series' VaRs (n,) over the rules' horizon, but none that is NaN."""
+        known = ~np.isnan(var)
+        ids = {"asset_id": part.job.plan.fund.id, "series_id": part.step.series[key]}
+        columns: dict[str, Any] = {"as_of": as_of[known], "var": var[known], **ids}
+        self.horizon_vars.append(pack(schema.horizon_var, int(known.sum()), columns))
+
     def tracks_of(self, series_ids: Ints) -> Ints:
         """The track of each stored series, or -1 where it is not in this grid."""
         order = self.series_ids.argsort()
@@ -101,7 +124,7 @@ def grids_of(jobs: Sequence[Job]) -> Iterator[Grid]:
     for job in jobs:
         returns = RETURNS.decode(job.history.returns)
         for step in job.plan.steps:
-            alike.setdefault(tuple(step.series), []).append(Part(job, step, returns))
+            alike.setdefault((step.input, *step.series), []).append(Part(job, step, returns))
     return map(Grid, alike.values())
 
 

@@ -22,7 +22,7 @@ class Job:
     plan: Plan
     history: History
     holdings: Holdings | None
-    outside: Records | None  # external.FORECASTS
+    external: Records | None  # external.FORECASTS
     return_rules: ReturnRules
     run_id: int
 
@@ -32,18 +32,18 @@ def jobs_for(connection: Connection, plans: Sequence[Plan], run_id: int) -> list
     lookback = longest_lookback(plans)
     histories = fund_state.read_histories(connection, wanted, lookback, JUDGED_KINDS)
     series = [
-        (plan.fund.id, series_id, *key, step.redo_from)
+        (plan.fund.id, series_id, *key, step.read_from)
         for plan in plans
         for step in plan.steps
-        if step.input == "outside"
+        if step.input == "external"
         for key, series_id in step.series.items()
     ]
-    outside = external.read_forecasts(connection, series) if series else {}
+    given = external.read_forecasts(connection, series) if series else {}
     rules, jobs = stored_rules(connection), []
     for plan in plans:
-        fund, dates, held = plan.fund.id, wanted[plan.fund.id], None
+        fund, dates, holdings = plan.fund.id, wanted[plan.fund.id], None
         if "holdings" in plan.recipe.series_by_input:
             # Whether an interval is a gap depends on the NAVs before it.
-            held = read_holdings(connection, fund, dates.first, dates.last, lookback + LEAD)
-        jobs.append(Job(plan, histories[fund], held, outside.get(fund), rules, run_id))
+            holdings = read_holdings(connection, fund, dates.first, dates.last, lookback + LEAD)
+        jobs.append(Job(plan, histories[fund], holdings, given.get(fund), rules, run_id))
     return jobs

@@ -6,19 +6,34 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Literal
+from typing import NamedTuple
 
+from riskmon.models.registry import Input
 from riskmon.models.spec import ModelSpec
-from riskmon.settings import BacktestSettings, Settings
-from riskmon.store.forecasts.fund_state import DatesToRead, FundState, SeriesIds, SeriesKey
+from riskmon.settings import BacktestSettings, Mandate, Settings
+from riskmon.settings.mandate import compared_with
+from riskmon.store.forecasts.fund_state import (
+    DatesToRead,
+    Definition,
+    FundState,
+    SeriesIds,
+    SeriesKey,
+)
 
-Input = Literal["returns", "holdings", "outside"]  # what a model's forecasts are made from
 
+class Horizon(NamedTuple):
+    """A series' own VaR over so many days is kept for its forecasts from `first` on."""
 
-def input_of(spec: ModelSpec) -> Input:
-    if "outside" in spec.needs:
-        return "outside"
-    return "holdings" if "holdings" in spec.needs else "returns"
+    days: int
+    first: date
+
+    def stored(self) -> str:
+        return f"{self.days} {self.first}"
+
+    @classmethod
+    def from_stored(cls, text: str) -> "Horizon":
+        days, first = text.split()
+        return cls(int(days), date.fromisoformat(first))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +45,7 @@ class Recipe:
     start: date | None
     backtest: BacktestSettings
     alerted: bool  # false for a fund that only serves as a benchmark
+    horizons: Mapping[SeriesKey, Horizon]  # of the series that a limit rests on
 
     @cached_property
     def specs(self) -> dict[str, str]:
@@ -38,7 +54,8 @@ class Recipe:
     @cached_property
     def forecasting(self) -> str:
         """Stored with a fund: when it differs, the fund's series are compared with the models."""
-        return fingerprint(sorted(self.specs.items()), self.levels, self.start)
+        horizons = sorted(self.horizons.items())
+        return fingerprint(sorted(self.specs.items()), self.levels, self.start, *horizons)
 
     @cached_property
     def judging(self) -> str:
@@ -51,30 +68,64 @@ class Recipe:
     def series_by_input(self) -> dict[Input, list[SeriesKey]]:
         found: dict[Input, list[SeriesKey]] = {}
         for name, spec in self.models.items():
-            found.setdefault(input_of(spec), []).extend((name, level) for level in self.levels)
+            found.setdefault(spec.input, []).extend((name, level) for level in self.levels)
         return found
+
+    def horizon_of(self, key: SeriesKey) -> str | None:
+        """The series' Horizon as it is stored with it."""
+        return self.horizons[key].stored() if key in self.horizons else None
 
     @cached_property
     def lookback(self) -> int:
-        own = (spec for spec in self.models.values() if "outside" not in spec.needs)
+        own = (spec for spec in self.models.values() if spec.has_window)
         return max((spec.lookback for spec in own), default=0)
 
 
 class Recipes:
-    """The recipe of each fund. There are only a few, and funds share them."""
+    """The recipe of each fund. There are only a few, and funds share them.
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        unheld = {n: spec for n, spec in settings.models.items() if "holdings" not in spec.needs}
-        shared = settings.levels, settings.start, settings.backtest
-        self._recipes = {
-            (held, alerted): Recipe(settings.models if held else unheld, *shared, alerted)
-            for held in (False, True)
-            for alerted in (False, True)
-        }
+    `in_use` has, by fund id, the resized models of which it has stored forecasts. It keeps those,
+    and gets another only if a mandate measures it with that one.
+    """
+
+    def __init__(self, settings: Settings, in_use: Mapping[int, set[str]]) -> None:
+        self._settings, self._in_use = settings, in_use
+        self._compared_with = compared_with(settings)
+        self._resized = settings.resized_models
+        self._shared: dict[object, Recipe] = {}
+        self._known: dict[tuple[int, bool], Recipe] = {}
 
     def of(self, fund: FundState) -> Recipe:
-        return self._recipes[fund.has_holdings, not self._settings.fund(fund.code).benchmark_only]
+        key = fund.id, fund.has_holdings
+        return self._known.get(key) or self._known.setdefault(key, self._work_out(fund))
+
+    def mandates_measuring(self, code: str) -> list[tuple[str, Mandate]]:
+        """The fund's own mandates and those whose benchmark it is, each with its fund's code."""
+        own = [(code, mandate) for mandate in self._settings.mandates(code)]
+        return own + self._compared_with.get(code, [])
+
+    def _work_out(self, fund: FundState) -> Recipe:
+        settings, mandates = self._settings, self.mandates_measuring(fund.code)
+        needed = {mandate.model for _, mandate in mandates} | self._in_use.get(fund.id, set())
+        unneeded = self._resized - needed
+        horizons: dict[SeriesKey, Horizon] = {}
+        for _, mandate in sorted(mandates, key=lambda pair: pair[1].first, reverse=True):
+            if mandate.has_limit and mandate.method != "sqrt":
+                # A benchmark's last NAV may be older than the mandate.
+                lead = min(timedelta(mandate.rules.benchmark_days), mandate.first - date.min)
+                horizon = Horizon(mandate.rules.horizon_days, mandate.first - lead)
+                horizons[mandate.model, mandate.rules.level] = horizon
+        alerted = not settings.fund(fund.code).benchmark_only
+        key = fund.has_holdings, alerted, frozenset(unneeded), frozenset(horizons.items())
+        if key not in self._shared:
+            models = {
+                name: spec
+                for name, spec in settings.models.items()
+                if name not in unneeded and (fund.has_holdings or "holdings" not in spec.needs)
+            }
+            shared = settings.levels, settings.start, settings.backtest
+            self._shared[key] = Recipe(models, *shared, alerted, horizons)
+        return self._shared[key]
 
 
 def read_judging(judging: str) -> tuple[BacktestSettings, bool]:
@@ -92,7 +143,7 @@ def fingerprint(*parts: object) -> str:
 class Step:
     """A fund's series that have the same input and start from the same place.
 
-    Their forecasts up to `keep_through` stand, and later ones are made anew. Those from
+    Their forecasts up to `keep_through` stay, and later ones are made anew. Those from
     `redo_from` on are judged again.
     """
 
@@ -100,13 +151,23 @@ class Step:
     series: SeriesIds
     keep_through: date
     redo_from: date
+    new_horizons: frozenset[SeriesKey] = frozenset()  # the series whose Horizon has changed
 
     @property
     def unchanged_through(self) -> date:
-        """The date up to which its forecasts and their statistics stand."""
+        """The date up to which its forecasts and their statistics stay as they are."""
         # Another engine's forecast for a given day may find its place only when that day comes.
-        placed_late = self.input == "outside" and self.redo_from > date.min
+        placed_late = self.input == "external" and self.redo_from > date.min
         return self.redo_from - timedelta(days=placed_late)
+
+    def horizon_kept_through(self, key: SeriesKey) -> date:
+        """The date up to which this series' stored horizon VaRs stay as they are."""
+        return date.min if key in self.new_horizons else self.unchanged_through
+
+    @property
+    def read_from(self) -> date:
+        """The first NAV date for which it computes anything."""
+        return date.min if self.new_horizons else self.redo_from
 
 
 @dataclass(frozen=True)
@@ -122,7 +183,7 @@ class Plan:
     @cached_property
     def dates_to_read(self) -> DatesToRead:
         carrying = [step for step in self.steps if step.keep_through > date.min]
-        first = min((step.redo_from for step in self.steps), default=self.fund.newest)
+        first = min((step.read_from for step in self.steps), default=self.fund.newest)
         return DatesToRead(
             first=first,
             last=self.fund.newest,
@@ -133,10 +194,10 @@ class Plan:
         )
 
     def unchanged_through(self, model: str) -> date:
-        """The date up to which this model's forecasts and statistics stand at every level."""
+        """The date up to which this model's forecasts and statistics stay, at every level."""
         keys = [(model, level) for level in self.recipe.levels]
-        own = (step for step in self.steps if not step.series.keys().isdisjoint(keys))
-        return min((step.unchanged_through for step in own), default=date.min)
+        own = ((step, key) for step in self.steps for key in keys if key in step.series)
+        return min((step.horizon_kept_through(key) for step, key in own), default=date.min)
 
 
 def longest_lookback(plans: Iterable[Plan]) -> int:
@@ -160,30 +221,37 @@ def plan_fund(
     fund: FundState,
     recipe: Recipe,
     stored: SeriesIds,
-    definitions: Mapping[int, tuple[str, date | None]],
+    definitions: Mapping[int, Definition],
     fresh_ids: Iterator[int],
 ) -> Plan:
     """`definitions` of the stored series are needed only where the models have changed."""
-    valid, retired = stored, []
+    valid, retired, new_horizons = stored, [], set()
     if fund.forecasting != recipe.forecasting:
         valid = {
             (model, level): series_id
             for (model, level), series_id in stored.items()
             if level in recipe.levels
-            and definitions[series_id] == (recipe.specs.get(model), recipe.start)
+            and definitions[series_id][:2] == (recipe.specs.get(model), recipe.start)
         }
         retired = sorted({*stored.values()} - {*valid.values()})
+        new_horizons = {
+            key for key, own in valid.items() if definitions[own].horizon != recipe.horizon_of(key)
+        }
 
-    before = {"holdings": fund.before_holdings, "outside": fund.before_outside}
+    before = {"holdings": fund.before_holdings, "external": fund.before_external}
     steps: list[Step] = []
     created: SeriesIds = {}
     for source, keys in recipe.series_by_input.items():
         if kept := {key: valid[key] for key in keys if key in valid}:
             keep = min(fund.before_returns, before.get(source, date.max))
             redo = keep if fund.judging == recipe.judging else date.min
-            steps.append(Step(source, kept, keep, redo))
+            steps.append(Step(source, kept, keep, redo, frozenset(new_horizons & kept.keys())))
         if len(kept) < len(keys):
             new = {key: next(fresh_ids) for key in keys if key not in valid}
-            steps.append(Step(source, new, date.min, date.min))
+            steps.append(
+                Step(
+                    source, new, date.min, date.min, frozenset(new.keys() & recipe.horizons.keys())
+                )
+            )
             created |= new
     return Plan(fund, recipe, steps, created, retired)

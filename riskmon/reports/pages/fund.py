@@ -11,7 +11,7 @@ import numpy as np
 
 from riskmon.alerts.commands import ack_command
 from riskmon.alerts.kind import Account
-from riskmon.alerts.kinds.limit import REGIMES, limit_clause
+from riskmon.alerts.kinds.limit import limit_clause
 from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert, Facts
 from riskmon.basics.arrays import Floats
@@ -22,6 +22,7 @@ from riskmon.reports.pages.alert_list import alert_entry, worst_first
 from riskmon.reports.pages.overview import SYMBOLS, fund_state
 from riskmon.results import BacktestState, DataIssue, Field, Forecast, Fund, Holding, Review, Track
 from riskmon.settings import Settings
+from riskmon.settings.mandate import REGIMES
 
 CHART_DAYS = 500
 MOST_ISSUES = 50
@@ -52,7 +53,8 @@ def fund_context(
     settings: Settings, as_of: date, figures: FundFigures, *, on_desk: bool = False
 ) -> dict[str, Any]:
     """For fund.html. On the desk, the charts carry each day's figures."""
-    fund, own = figures.fund, settings.fund(figures.fund.code)
+    fund, mandates = figures.fund, settings.mandates(figures.fund.code)
+    own = mandates.on(fund.last_nav)
     official = {f.level: f for f in figures.forecasts if f.model == figures.official}
     current = [alert for alert in figures.alerts if alert.outlasts(as_of)]
     ended = [alert for alert in figures.alerts if not alert.outlasts(as_of)]
@@ -65,14 +67,14 @@ def fund_context(
         details = details_context(
             settings, figures.tracks, figures.backtests, figures.field, figures.returns
         )
-    terms = [term for term in settings.official_terms(fund.code) if term[0] <= fund.last_nav]
+    terms = [term for term in mandates.official if term[0] <= fund.last_nav]
     return {
         "fund": fund,
-        "name": own.name,
+        "name": settings.fund(fund.code).name,
         "regime": REGIMES.get(own.regime or ""),
         "has_limit": own.has_limit,
         "official": figures.official,
-        "changes": [(before, day) for (_, before), (day, _) in pairwise(terms)][::-1],
+        "changes": [(before, day) for (*_, before), (day, *_) in pairwise(terms)][::-1],
         "state": fund_state(fund, settings, as_of, bool(figures.forecasts), figures.dormant),
         "needed": settings.models[figures.official].returns_needed,
         "symbols": SYMBOLS,
@@ -150,7 +152,8 @@ def _noted_days(track: Track, reviews: Sequence[Review]) -> list[dict[str, Any]]
 def _limit(settings: Settings, figures: FundFigures, on_desk: bool) -> dict[str, Any] | None:
     if not (facts := figures.limit):
         return None
-    warning_at, history = settings.rules_for(figures.fund.code).warning_at, figures.limit_history
+    warning_at = settings.mandate(figures.fund.code, figures.fund.last_nav).rules.warning_at
+    history = figures.limit_history
     chart = None
     if len(history) > 1:
         days = np.array([day.as_of for day in history], "datetime64[D]")

@@ -77,17 +77,24 @@ class Grid:
     ) -> None:
         """`pages` has, by code, the link to a fund's page and the date that the page shows."""
         self._settings, self._as_of, self._figures, self._pages = settings, as_of, figures, pages
-        self._official = settings.official
         names, judged = [*settings.models], figures.verdicts.max(axis=(0, 1), initial=-1) >= 0
-        challengers = [m for m, shown in zip(names, judged, strict=True) if shown]
-        self.models = list(dict.fromkeys([self._official, *challengers]))
+        official = [settings.mandate(fund.code, fund.last_nav).model for fund in figures.funds]
+        usual = mode(official) if official else settings.official
+        self._mixed = len({*official}) > 1
+        first = "each fund's own" if self._mixed else usual
+        others = [m for m, shown in zip(names, judged, strict=True) if shown and m != first]
+        self.models = [first, *others]
         self.usual_nav = mode(fund.last_nav for fund in figures.funds) if figures.funds else None
         self.failures: dict[str, str] = {}
         self._alerts: dict[str | None, list[Alert]] = {}
         for alert in figures.alerts:
             self._alerts.setdefault(alert.fund, []).append(alert)
 
-        table = figures.verdicts[:, ::-1, [names.index(model) for model in self.models]]
+        # The first column has each fund's official model.
+        rest = [names.index(model) for model in others]
+        columns = np.array([[names.index(model), *rest] for model in official], np.int64)
+        columns = columns.reshape(len(official), 1, len(self.models))
+        table = np.take_along_axis(figures.verdicts[:, ::-1], columns, axis=2)
         failing = ((table >= 0) & (table % len(VERDICTS) == FAIL)).sum(axis=(1, 2)) > 0
         filled = table.max(axis=(1, 2)) >= 0
         self.rows = [
@@ -148,7 +155,7 @@ class Grid:
         notes = [
             name and _text(name),
             state if codes else "",
-            forecast and forecast.model != self._official and f"official: {_text(forecast.model)}",
+            self._mixed and f"official: {_text(settings.mandate(code, fund.last_nav).model)}",
             page_date and f"page of {page_date}",
         ]
         label += "".join(f"<small>{note}</small>" for note in notes if note)
@@ -159,7 +166,7 @@ class Grid:
         head = f"<th{span}>{label}</th><td{span}>{figure}</td>"
         if figures.limits:
             style = ' class="fail"' if use and use > 1 else ""
-            head += f"<td{span}{style}>{_limit_use(limit) if limit else ''}</td>"
+            head += f"<td{span}{style}>{_limit_use(limit, fund.last_nav) if limit else ''}</td>"
         tags, levels = self._tags(fund, any_fails, state), settings.levels[::-1]
         verdicts = list(zip(levels, codes, strict=False))
         return Row(
@@ -215,19 +222,19 @@ def fund_state(
     fund: Fund, settings: Settings, as_of: date, has_forecast: bool, dormant: bool
 ) -> str:
     """Why a fund is not monitored as usual, to follow "This fund is"; empty if it is."""
-    own = settings.fund(fund.code)
-    if own.closed and fund.last_nav < as_of:
+    if settings.fund(fund.code).closed and fund.last_nav < as_of:
         return "closed"
     if dormant and fund.last_nav < as_of:
         return "dormant"
-    if own.benchmark_only:
+    if settings.fund(fund.code).benchmark_only:
         return "a benchmark only"
     return "" if has_forecast else "warming up" if fund.processed else "not run yet"
 
 
-def _limit_use(limit: Facts) -> str:
-    method = limit.get("method")  # facts name none for the square root of time
-    return use_name(limit["use"]) + (f"<br><small>{method}</small>" if method else "")
+def _limit_use(limit: Facts, last_nav: date) -> str:
+    notes = [limit.get("method")]  # facts name none for the square root of time
+    notes.append(f"last known on {limit['as_of']}" if limit["as_of"] < last_nav else None)
+    return use_name(limit["use"]) + "".join(f"<br><small>{note}</small>" for note in notes if note)
 
 
 def _text(text: str) -> str:

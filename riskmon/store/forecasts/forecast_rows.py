@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import Connection, Table
 
 from riskmon.store import schema
-from riskmon.store.bulk import Record, Records, copy_in
+from riskmon.store.array_parameters import columns_of, delete_for_each, unnest
+from riskmon.store.bulk import Record, Records, copy_in, copy_rows
 from riskmon.store.database import driver, execute, rows, scalar
-from riskmon.store.forecasts.fund_state import FundState, SeriesIds
+from riskmon.store.forecasts.fund_state import FundState
 
 
 @dataclass(frozen=True)
@@ -33,60 +35,78 @@ class Rows:
     judged: bytes
     open: bytes
     checkpoints: bytes
+    horizon_vars: bytes
     exposures: list[Exposure]
 
 
-def rewind(
-    connection: Connection,
-    fund: FundState,
-    series: Sequence[int],
-    keep_through: date,
-    redo_from: date,
-    run_id: int,
-) -> None:
-    """Clear these series from `redo_from` on, keeping a copy of what may come out different."""
-    own = "asset_id = :fund AND as_of >= :redo AND series_id = ANY(:series)"
+class Rewind(NamedTuple):
+    """What to clear of some series of one fund, before its new rows are added."""
+
+    fund: int
+    series: Sequence[int]
+    keep: date  # the forecasts up to this date are made again as they were
+    redo: date  # the rows from this date on go
+    before: date  # the fund's returns up to this date are unchanged
+
+
+def rewind(connection: Connection, wanted: Sequence[Rewind], run_id: int) -> None:
+    """Clear the rows, keeping a copy of the forecasts that may come out different."""
+    if not wanted:
+        return
+    table = unnest(fund="int", series="text", keep="date", redo="date", before="date")
+    listed = "series_id = ANY(CAST(w.series AS int[]))"
+    own = f"asset_id = w.fund AND as_of >= w.redo AND {listed}"
     copied = "asset_id, as_of, series_id, var, es, fit, run_id, realized_on, realized_return"
     sql = f"""
         WITH kept AS (
             INSERT INTO forecast_superseded ({copied}, superseded_by)
-            SELECT {copied}, :run FROM forecast
-            WHERE {own} AND (as_of > :keep OR as_of >= :before AND realized_on IS NOT NULL)
+            SELECT f.*, :run FROM {table}, LATERAL (
+                SELECT {copied} FROM forecast WHERE {own}
+                  AND (as_of > w.keep OR as_of >= w.before AND realized_on IS NOT NULL) OFFSET 0) f
         ),
-        judged AS (DELETE FROM forecast_judged WHERE {own}),
-        waiting AS (DELETE FROM forecast_open WHERE {own})
-        DELETE FROM exposure WHERE series_id = ANY(:series) AND as_of > :keep
+        judged AS ({delete_for_each("forecast_judged", table, own)}),
+        waiting AS ({delete_for_each("forecast_open", table, own)})
+        {delete_for_each("exposure", table, f"{listed} AND as_of > w.keep")}
     """
-    dates = {"keep": keep_through, "redo": redo_from, "before": fund.before_returns}
-    execute(connection, sql, fund=fund.id, series=list(series), run=run_id, **dates)
+    columns = columns_of(wanted, *Rewind._fields)
+    columns["series"] = [f"{{{','.join(map(str, own.series))}}}" for own in wanted]
+    execute(connection, sql, run=run_id, **columns)
 
 
-def retire_series(connection: Connection, fund: FundState, ids: Sequence[int], run_id: int) -> None:
-    """End these series, and move their forecasts to the superseded ones."""
-    rewind(connection, fund, ids, date.min, date.min, run_id)
-    sql = "UPDATE series SET retired_by = :run WHERE id = ANY(:ids)"
-    execute(connection, sql, run=run_id, ids=list(ids))
+def retire_series(connection: Connection, ids: Sequence[int], run_id: int) -> None:
+    """End series that have been rewound to their beginning."""
+    if ids:
+        sql = "UPDATE series SET retired_by = :run WHERE id = ANY(:ids)"
+        execute(connection, sql, run=run_id, ids=list(ids))
 
 
 def create_series(
     connection: Connection,
-    fund_id: int,
-    series: SeriesIds,
-    specs: Mapping[str, str],
-    start: date | None,
+    series: Sequence[tuple[int, int, str, float, str, date | None]],
     run_id: int,
 ) -> None:
-    """Store new series under their reserved ids. `specs` are the fingerprints by model."""
-    sql = """
-        INSERT INTO series (asset_id, start, created_by, id, model, level, spec)
-        SELECT :fund, :start, :run, * FROM unnest(
-            CAST(:id AS int[]), CAST(:model AS text[]), CAST(:level AS float8[]),
-            CAST(:spec AS text[]))
-    """
-    models, levels = map(list, zip(*series, strict=True))
-    columns = {"id": [*series.values()], "model": models, "level": levels}
-    columns["spec"] = [specs[model] for model in models]
-    execute(connection, sql, fund=fund_id, start=start, run=run_id, **columns)
+    """Store each (reserved id, fund id, model, level, model's fingerprint, first date)."""
+    if series:
+        names = ("created_by", "id", "asset_id", "model", "level", "spec", "start")
+        copy_rows(connection, "series", names, ((run_id, *own) for own in series))
+
+
+def clear_horizon_vars(
+    connection: Connection,
+    after: Sequence[tuple[int, int, date]],
+    horizons: Mapping[int, str | None],
+) -> None:
+    """Clear each (fund id, series id, date) after its date, and store series' new `horizon`."""
+    if after:
+        table = unnest(fund="int", series="int", after="date")
+        own = "asset_id = w.fund AND series_id = w.series AND as_of > w.after"
+        fund, series, dates = map(list, zip(*after, strict=True))
+        sql = delete_for_each("horizon_var", table, own)
+        execute(connection, sql, fund=fund, series=series, after=dates)
+    if horizons:
+        table = unnest(id="int", horizon="text")
+        sql = f"UPDATE series SET horizon = w.horizon FROM {table} WHERE series.id = w.id"
+        execute(connection, sql, id=list(horizons), horizon=list(horizons.values()))
 
 
 def append(connection: Connection, funds: Sequence[FundState], new: Sequence[Rows]) -> None:
@@ -102,6 +122,8 @@ def append(connection: Connection, funds: Sequence[FundState], new: Sequence[Row
     copy_in(connection, schema.forecast_judged, (own.judged for own in new))
     copy_in(connection, schema.forecast_open, (own.open for own in new))
     copy_in(connection, schema.checkpoint, (own.checkpoints for own in new))
+    if horizon_vars := [own.horizon_vars for own in new if own.horizon_vars]:
+        copy_in(connection, schema.horizon_var, horizon_vars)
     if exposures := [exposure for own in new for exposure in own.exposures]:
         with (
             driver(connection).cursor() as cursor,
@@ -112,30 +134,23 @@ def append(connection: Connection, funds: Sequence[FundState], new: Sequence[Row
                 copy.write_row(tuple(vars(exposure).values()))
 
 
-def record_progress(
-    connection: Connection, funds: Sequence[FundState], forecasting: str, judging: str
-) -> None:
-    """Mark each fund as done up to its `newest` NAV, under these fingerprints of the settings."""
-    sql = """
+def record_progress(connection: Connection, funds: Sequence[FundState]) -> None:
+    """Mark each fund as done up to its `newest` NAV, under its fingerprints of the settings."""
+    types = {"id": "int", "newest": "date", "forecasting": "text", "judging": "text"}
+    sql = f"""
         INSERT INTO fund_state (asset_id, through, watched_from, forecasting, judging)
-        SELECT id, newest, newest, :forecasting, :judging
-        FROM unnest(CAST(:ids AS int[]), CAST(:newest AS date[])) w (id, newest)
-        ON CONFLICT (asset_id) DO UPDATE
-        SET through = excluded.through, forecasting = :forecasting, judging = :judging
+        SELECT id, newest, newest, forecasting, judging FROM {unnest(**types)}
+        ON CONFLICT (asset_id) DO UPDATE SET through = excluded.through,
+            forecasting = excluded.forecasting, judging = excluded.judging
     """
-    ids, newest = [fund.id for fund in funds], [fund.newest for fund in funds]
-    execute(connection, sql, ids=ids, newest=newest, forecasting=forecasting, judging=judging)
+    execute(connection, sql, **columns_of(funds, *types))
 
 
-def read_forecasts(connection: Connection, fund_id: int) -> tuple[Records, Records]:
-    """Every column of a fund's judged forecasts, and of its open ones."""
-
-    def read(table: Table) -> Records:
-        record = Record.of(table, table.columns.keys())
-        sql = f"SELECT {record.aggregate('as_of')} FROM {table.name} WHERE asset_id = :id"
-        return record.decode(scalar(connection, sql, id=fund_id))
-
-    return read(schema.forecast_judged), read(schema.forecast_open)
+def read_rows(connection: Connection, table: Table, fund_id: int) -> Records:
+    """Every column of a fund's rows in a table that is written by COPY, oldest first."""
+    record = Record.of(table, table.columns.keys())
+    sql = f"SELECT {record.aggregate('as_of')} FROM {table.name} WHERE asset_id = :id"
+    return record.decode(scalar(connection, sql, id=fund_id))
 
 
 def latest_verdicts(connection: Connection) -> dict[tuple[str, str, float], str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 from struct import unpack
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -29,12 +30,21 @@ SeriesKey = tuple[str, float]  # the model and the level
 SeriesIds = dict[SeriesKey, int]
 
 
+class Definition(NamedTuple):
+    """What a stored series was made with."""
+
+    spec: str  # its model's fingerprint
+    start: date | None
+    horizon: str | None  # which VaRs over the rules' horizon are kept for it
+
+
 @dataclass(frozen=True)
 class FundState:
     """Where a fund stands before a run. date.min means "before any NAV"."""
 
     id: int
     code: str
+    first: date  # its first NAV
     through: date  # the last NAV that a run has taken in
     newest: date  # the last NAV that this run may use
     forecasting: str | None  # fingerprints of the settings behind the stored results
@@ -44,11 +54,11 @@ class FundState:
     # The last NAV before the earliest change in each input; `through` if there is none.
     before_returns: date
     before_holdings: date
-    before_outside: date
+    before_external: date
 
     @property
     def unchanged_through(self) -> date:
-        return min(self.before_returns, self.before_holdings, self.before_outside)
+        return min(self.before_returns, self.before_holdings, self.before_external)
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,7 @@ class DatesToRead:
 
 @dataclass(frozen=True)
 class History:
-    """Still encoded, so that the workers decode it and not the one process that feeds them."""
+    """A fund's stored rows as bytes. The workers decode them, to spare the main process."""
 
     earlier: bytes | None  # EARLIER, in any order: at least the lookback before DatesToRead.first
     returns: bytes | None  # RETURNS
@@ -81,7 +91,7 @@ def read_states(
 ) -> list[FundState]:
     """Funds with a NAV up to `as_of`. An earlier `as_of` takes back nothing that is done."""
     last_nav = "SELECT max(date) FROM nav_return WHERE asset_id = a.id AND date"
-    scopes = ("returns", "holdings", "outside")
+    scopes = ("returns", "holdings", "external")
     earliest = (f"min(since) FILTER (WHERE scope = '{scope}') AS {scope}" for scope in scopes)
     before = (
         f"coalesce(CASE WHEN p.{scope} <= t.through THEN ({last_nav} < p.{scope}) "
@@ -89,7 +99,9 @@ def read_states(
         for scope in scopes
     )
     sql = f"""
-        SELECT a.id, a.code, coalesce(t.through, :never) AS through,
+        SELECT a.id, a.code,
+               coalesce((SELECT min(date) FROM nav_return WHERE asset_id = a.id), :never),
+               coalesce(t.through, :never) AS through,
                coalesce(({last_nav} <= greatest(:as_of, t.through)), :never) AS newest,
                t.forecasting, t.judging, EXISTS (SELECT FROM holding WHERE asset_id = a.id),
                coalesce(p.ids, '{{}}'), {", ".join(before)}
@@ -129,12 +141,23 @@ def _keys(models: str, levels: bytes) -> list[SeriesKey]:
     return [*zip(json.loads(models), unpack(f">{len(levels) // 8}d", levels), strict=True)]
 
 
-def read_definitions(
-    connection: Connection, ids: Sequence[int]
-) -> dict[int, tuple[str, date | None]]:
-    """By series of these funds, the fingerprint of its model and its first date."""
-    sql = "SELECT id, spec, start FROM series WHERE asset_id = ANY(:ids) AND retired_by IS NULL"
-    return {row.id: (row.spec, row.start) for row in rows(connection, sql, ids=list(ids))}
+def read_definitions(connection: Connection, ids: Sequence[int]) -> dict[int, Definition]:
+    """By id, the current series of these funds."""
+    sql = """
+        SELECT id, spec, start, horizon FROM series
+        WHERE asset_id = ANY(:ids) AND retired_by IS NULL
+    """
+    return {row.id: Definition(*row[1:]) for row in rows(connection, sql, ids=list(ids))}
+
+
+def models_in_use(connection: Connection, models: Collection[str]) -> dict[int, set[str]]:
+    """By fund, those of these models of which it has a current series."""
+    sql = """
+        SELECT asset_id, array_agg(model) FROM series
+        WHERE model = ANY(:models) AND retired_by IS NULL GROUP BY asset_id
+    """
+    found = rows(connection, sql, models=list(models)) if models else ()
+    return {fund: set(own) for fund, own in found}
 
 
 def reserve_series_ids(connection: Connection, count: int) -> list[int]:
@@ -143,7 +166,10 @@ def reserve_series_ids(connection: Connection, count: int) -> list[int]:
 
 
 def _earlier(day: str) -> str:
-    """Fund w.id's last :lookback usable returns before a day, and a NAV more for the first span."""
+    """SQL for fund w.id's last :lookback usable returns before a day, as EARLIER.
+
+    One more row comes with them, whose date is where the oldest return's interval begins.
+    """
     before = f"FROM nav_return WHERE asset_id = w.id AND date < {day}"
     return f"""
         SELECT {EARLIER.aggregate()} FROM (
@@ -181,7 +207,7 @@ def read_histories(
     lookback: int,
     alert_kinds: Collection[str],
 ) -> dict[int, History]:
-    """By fund, what its task starts from."""
+    """By fund, the returns, forecasts, counts and alerts that its next forecasts start from."""
     sql = f"""
         SELECT w.id,
             CASE WHEN saved.returns IS NULL THEN ({_earlier("w.first")})

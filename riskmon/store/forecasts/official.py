@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 
 from riskmon.basics.returns import REVERSAL
 from riskmon.settings import Settings
+from riskmon.store.array_parameters import SINCE, columns_of, since_each, unnest
 from riskmon.store.bulk import Record, Records
 from riskmon.store.database import execute, rows
-from riskmon.store.forecasts import external
 from riskmon.store.inputs.nav_returns import RETURNS
 
 _FORECASTS = Record(
@@ -23,14 +23,15 @@ _FORECASTS = Record(
     judged=("boolean", "realized_on IS NOT NULL"),
     realized_on=("date", "coalesce(realized_on, as_of)"),
     realized_return=("double", "coalesce(realized_return, 0)"),
-    hypothetical=("double", "'NaN'"),  # `read_official` puts an external model's return here
+    hypothetical=("double", "'NaN'"),  # the return of the unchanged portfolio; NaN if unknown
 )
+_HYPOTHETICAL = Record(date="date", value="double")
 _ORDINALS = Record(date="date", ordinal="integer")
 
 
 @dataclass(frozen=True)
 class RuleState:
-    """How far the rules step has come with a fund. All up to `since` stands."""
+    """How far the rules step has come with a fund. Its results up to `since` are still valid."""
 
     id: int
     code: str
@@ -40,12 +41,14 @@ class RuleState:
     pending: list[int]
     since: date
     seen: date  # the last NAV that it has seen
+    has_mandates: bool  # whether they are stored; releases before 1.2 stored none
 
 
 def read_rule_states(connection: Connection) -> list[RuleState]:
     sql = """
         SELECT a.id, a.code, t.through, t.watched_from, t.rules, coalesce(p.ids, '{}'),
-               coalesce(p.since, t.through), coalesce(r.through, t.through)
+               coalesce(p.since, t.through), coalesce(r.through, t.through),
+               EXISTS (SELECT FROM mandate WHERE asset_id = a.id)
         FROM fund_state t JOIN asset a ON a.id = t.asset_id
         LEFT JOIN (SELECT asset_id, array_agg(id) AS ids, min(since) AS since FROM pending
                    WHERE scope = 'rules' GROUP BY asset_id) p USING (asset_id)
@@ -68,28 +71,46 @@ class Stretch(NamedTuple):
 def read_forecasts(
     connection: Connection, wanted: Sequence[Stretch], lead_level: float
 ) -> list[Records]:
-    """Each stretch at every level, oldest first. Its lead is counted at `lead_level`."""
+    """Each stretch's forecasts at every level, oldest first. Its lead is counted at `lead_level`.
+
+    A hypothetical return is the model's own, or else the one that the fund's holdings give.
+    """
+    table = unnest(True, fund_id="int", model="text", since="date", until="date", lead="int")
     sql = f"""
         SELECT (
             SELECT {_FORECASTS.aggregate("as_of")} FROM (
                 SELECT *, s.levels[array_position(s.ids, series_id)] AS level FROM forecast
-                WHERE asset_id = w.id AND series_id = ANY(s.ids) AND as_of <= w.until
-                  AND as_of >= coalesce((
-                    SELECT as_of FROM forecast_judged
-                    WHERE asset_id = w.id AND as_of < w.since
-                      AND series_id = s.ids[coalesce(array_position(s.levels, :level), 1)]
-                    ORDER BY as_of DESC OFFSET w.lead LIMIT 1), '-infinity')) f)
-        FROM unnest(CAST(:fund_id AS int[]), CAST(:model AS text[]), CAST(:since AS date[]),
-                    CAST(:until AS date[]), CAST(:lead AS int[]))
-            WITH ORDINALITY w (id, model, since, until, lead, place)
+                WHERE asset_id = w.fund_id AND series_id = ANY(s.ids)
+                  AND as_of BETWEEN begins.day AND w.until) f
+        ), (
+            SELECT {_HYPOTHETICAL.aggregate("date")} FROM (
+                SELECT DISTINCT ON (date) date, value FROM hypothetical
+                WHERE asset_id = w.fund_id AND (model = w.model OR model IS NULL)
+                  AND date > begins.day
+                ORDER BY date, model) h)
+        FROM {table}
         CROSS JOIN LATERAL (
             SELECT array_agg(id) AS ids, array_agg(level) AS levels FROM series
-            WHERE asset_id = w.id AND model = w.model AND retired_by IS NULL) s
+            WHERE asset_id = w.fund_id AND model = w.model AND retired_by IS NULL) s
+        CROSS JOIN LATERAL (
+            SELECT coalesce((
+                SELECT as_of FROM forecast_judged
+                WHERE asset_id = w.fund_id AND as_of < w.since
+                  AND series_id = s.ids[coalesce(array_position(s.levels, :level), 1)]
+                ORDER BY as_of DESC OFFSET w.lead LIMIT 1), '-infinity') AS day OFFSET 0) begins
         ORDER BY place
     """
-    columns = {name: [getattr(item, name) for item in wanted] for name in Stretch._fields}
-    found = rows(connection, sql, level=lead_level, **columns)
-    return [_FORECASTS.decode(row[0]) for row in found]
+    found = rows(connection, sql, level=lead_level, **columns_of(wanted, *Stretch._fields))
+    return [_with_hypothetical(_FORECASTS.decode(own), returns) for own, returns in found]
+
+
+def _with_hypothetical(forecasts: Records, data: bytes | None) -> Records:
+    if data:
+        given = _HYPOTHETICAL.decode(data)
+        known = forecasts["judged"] & np.isin(forecasts["realized_on"], given["date"])
+        places = np.searchsorted(given["date"], forecasts["realized_on"][known])
+        forecasts["hypothetical"][known] = given["value"][places]
+    return forecasts
 
 
 def read_official(
@@ -106,25 +127,14 @@ def read_official(
             Stretch(fund_id, model, min(max(since, first), last), min(last, until), lead),
         )
         for place, (fund_id, code, since, lead) in enumerate(wanted)
-        for first, last, model in settings.official_spans(code)
+        for first, last, model in settings.mandates(code).official
         if first <= until
     ]
     found = read_forecasts(connection, [term[2] for term in terms], settings.overshooting_level)
     parts: list[list[Records]] = [[] for _ in wanted]
-    for (place, first, stretch), forecasts in zip(terms, found, strict=True):
-        own = forecasts[forecasts["as_of"] >= np.datetime64(first)]
-        if len(own) and "outside" in settings.models[stretch.model].needs:
-            _add_hypothetical(connection, stretch, own)
-        parts[place].append(own)
+    for (place, first, _), forecasts in zip(terms, found, strict=True):
+        parts[place].append(forecasts[forecasts["as_of"] >= np.datetime64(first)])
     return [own[0] if len(own) == 1 else np.concatenate(own) for own in parts]
-
-
-def _add_hypothetical(connection: Connection, stretch: Stretch, forecasts: Records) -> None:
-    since = {stretch.fund_id: forecasts["as_of"][0].item()}
-    given = external.read_hypothetical_returns(connection, stretch.model, since)[stretch.fund_id]
-    known = forecasts["judged"] & np.isin(forecasts["realized_on"], given["date"])
-    places = np.searchsorted(given["date"], forecasts["realized_on"][known])
-    forecasts["hypothetical"][known] = given["value"][places]
 
 
 def read_returns(
@@ -152,10 +162,9 @@ def read_ordinals(connection: Connection, since: Mapping[int, date]) -> dict[int
     sql = f"""
         SELECT w.id, (SELECT {_ORDINALS.aggregate("date")} FROM nav_return
                       WHERE asset_id = w.id AND date > w.since AND date <= t.through) AS ordinals
-        FROM unnest(CAST(:ids AS int[]), CAST(:since AS date[])) w (id, since)
-        JOIN fund_state t ON t.asset_id = w.id
+        FROM {SINCE} JOIN fund_state t ON t.asset_id = w.id
     """
-    found = rows(connection, sql, ids=list(since), since=list(since.values()))
+    found = rows(connection, sql, **since_each(since))
     return {row.id: _ORDINALS.decode(row.ordinals) for row in found}
 
 

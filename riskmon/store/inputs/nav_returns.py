@@ -8,12 +8,12 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from riskmon.store import schema
+from riskmon.store.array_parameters import SINCE, delete_for_each, since_each
 from riskmon.store.bulk import Record, Records, copy_in
 from riskmon.store.database import execute, rows
 from riskmon.store.inputs.navs import decoded
 
 RETURNS = Record.of(schema.nav_return, ("date", "value", "ordinal", "status"))
-_SINCE = "unnest(CAST(:ids AS int[]), CAST(:since AS date[])) w (id, since)"
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ def read_since(
                (SELECT date {earlier} OFFSET :skip LIMIT 1) AS lead_from,
                (SELECT {RETURNS.aggregate("date")} FROM nav_return
                 WHERE asset_id = w.id AND date >= w.since) AS stored
-        FROM {_SINCE}
+        FROM {SINCE}
     """
-    found = rows(connection, sql, ids=list(since), since=list(since.values()), skip=lead - 1)
+    found = rows(connection, sql, skip=lead - 1, **since_each(since))
     stored = decoded(RETURNS, [row.stored for row in found])
     return {
         row.id: StoredReturns(own, row.ordinal or 0, row.lead_from or date.min)
@@ -45,12 +45,8 @@ def read_since(
 
 
 def replace_since(connection: Connection, since: Mapping[int, date], new: Iterable[bytes]) -> None:
-    sql = f"""
-        DELETE FROM nav_return WHERE ctid = ANY(ARRAY(
-            SELECT r.ctid FROM {_SINCE}, LATERAL (
-                SELECT ctid FROM nav_return WHERE asset_id = w.id AND date >= w.since OFFSET 0) r))
-    """
-    execute(connection, sql, ids=list(since), since=list(since.values()))
+    sql = delete_for_each("nav_return", SINCE, "asset_id = w.id AND date >= w.since")
+    execute(connection, sql, **since_each(since))
     add(connection, new)
 
 
@@ -61,23 +57,23 @@ def add(connection: Connection, new: Iterable[bytes]) -> None:
 def queue(
     connection: Connection, scope: Literal["holdings", "rules"], since: Mapping[int, date]
 ) -> None:
-    sql = f"INSERT INTO pending (asset_id, scope, since) SELECT id, :scope, since FROM {_SINCE}"
-    execute(connection, sql, scope=scope, ids=list(since), since=list(since.values()))
+    sql = f"INSERT INTO pending (asset_id, scope, since) SELECT id, :scope, since FROM {SINCE}"
+    execute(connection, sql, scope=scope, **since_each(since))
 
 
 def queue_changed_returns(connection: Connection, since: Mapping[int, date]) -> None:
     """Queue all models of a fund whose returns changed, and the holdings of whoever holds it."""
     sql = f"""
         INSERT INTO pending (asset_id, scope, since)
-        SELECT w.id, 'returns', w.since FROM {_SINCE} JOIN asset USING (id) WHERE kind = 'fund'
+        SELECT w.id, 'returns', w.since FROM {SINCE} JOIN asset USING (id) WHERE kind = 'fund'
         UNION ALL
         SELECT f.asset_id, 'holdings', min(greatest(w.since, f.since))
-        FROM {_SINCE} JOIN asset a USING (id)
+        FROM {SINCE} JOIN asset a USING (id)
         JOIN (SELECT id, unnest(codes || underlying || proxy) AS code FROM known_terms) t
             USING (code)
         JOIN fund_terms f ON f.terms_id = t.id GROUP BY f.asset_id
     """
-    execute(connection, sql, ids=list(since), since=list(since.values()))
+    execute(connection, sql, **since_each(since))
 
 
 def clear_queue(connection: Connection, ids: Iterable[int]) -> None:

@@ -10,6 +10,7 @@ from riskmon.store.schema.forecasts import (
     checkpoint,
     forecast_judged,
     forecast_open,
+    horizon_var,
 )
 from riskmon.store.schema.inputs import nav, nav_return
 from riskmon.store.schema.reviews import review
@@ -20,6 +21,7 @@ __all__ = [
     "checkpoint",
     "forecast_judged",
     "forecast_open",
+    "horizon_var",
     "metadata",
     "nav",
     "nav_return",

@@ -16,7 +16,7 @@ from sqlalchemy import (
     Text,
     text,
 )
-from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from riskmon.store.schema.columns import (
     identity,
@@ -36,6 +36,17 @@ fund_state = Table(
     *optional(Text, "rules"),
 )
 
+# What applied to each fund when its rules were last checked.
+mandate = Table(
+    "mandate",
+    metadata,
+    key("asset_id", Integer),
+    key("first", Date),
+    *required(Date, "last"),
+    *required(Text, "model"),
+    *required(JSONB, "terms"),
+)
+
 series = Table(
     "series",
     metadata,
@@ -45,6 +56,7 @@ series = Table(
     *required(Double, "level"),
     *optional(Date, "start"),
     *optional(Integer, "retired_by"),
+    *optional(Text, "horizon"),  # which of its VaRs horizon_var keeps
     Index(
         "series_current",
         "asset_id",
@@ -96,6 +108,16 @@ forecast_superseded = Table(
     *optional(Date, "realized_on"),
     *optional(Double, "realized_return"),
     *required(SmallInteger, "fit"),
+)
+
+# A model's own VaR over the rules' horizon, for the series that a limit rests on.
+horizon_var = Table(
+    "horizon_var",
+    metadata,
+    key("asset_id", Integer),
+    key("series_id", Integer),
+    key("as_of", Date),
+    *required(Double, "var"),
 )
 
 # What the next judgement of a series starts from, so that a daily run reads no history.

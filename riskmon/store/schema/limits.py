@@ -15,6 +15,7 @@ limit_use = Table(
     *required(Integer, "horizon_days", "run_id"),
     *required(Text, "model", "regime", "method"),
     *optional(Text, "benchmark"),
+    *optional(Date, "benchmark_as_of"),
 )
 
 rule_progress = Table(
@@ -37,6 +38,7 @@ issued_report = Table(
     *required(JSONB, "figures", "remarks"),
     *required(LargeBinary, "html", "workbook"),
     *required(Moment, "issued_at"),
+    *optional(Text, "approved_by"),
 )
 
 # How a fund's figures differed from an issued report's, each time that this changed.

@@ -1,0 +1,1 @@
+ALTER TABLE issued_report ADD approved_by text;
