@@ -69,7 +69,7 @@ def row(funds: list[Fund], alert: str) -> str:
     needless = sum(int((getattr(fund, alert)(fund.var) >= FEWEST_DAYS).sum()) for fund in funds)
     years = sum(len(fund.var) - FEWEST_DAYS for fund in funds) / YEAR
     cells = [f"{median:.0f}" if median <= WAIT else f"over {WAIT}" for median in medians]
-    return f"`{alert}` | {' | '.join(cells)} | {needless / years:.2f} |"
+    return f"`{alert}` | {' | '.join(cells)} | {needless / years:.3f} |"
 
 
 def main() -> None:

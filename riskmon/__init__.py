@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from riskmon.study.forecasts import forecast_var as forecast_var
     from riskmon.study.judgement import Backtest as Backtest
     from riskmon.study.judgement import backtest_var as backtest_var
+    from riskmon.study.judgement import var_drift as var_drift
     from riskmon.study.navs import nav_returns as nav_returns
     from riskmon.version import __version__ as __version__
 else:
@@ -28,6 +29,7 @@ else:
         "forecast_var": "study.forecasts",
         "Backtest": "study.judgement",
         "backtest_var": "study.judgement",
+        "var_drift": "study.judgement",
         "nav_returns": "study.navs",
         "__version__": "version",
     }

@@ -42,15 +42,17 @@ def new_site(server_url, tmp_path_factory):
 
     def make(settings=None):
         site = Site(tmp_path_factory.mktemp("site"), fresh_database(server_url))
-        site.kept = psycopg.connect(site.url, autocommit=True, prepare_threshold=None)
+        site.kept[site.url] = psycopg.connect(site.url, autocommit=True, prepare_threshold=None)
         site.configure() if settings is None else site.configure(settings)
         sites.append(site)
         return site
 
     yield make
     for site in sites:
-        site.kept.close()
-        drop_database(server_url, site.url)
+        for connection in site.kept.values():
+            connection.close()
+        for url in {site.url, *site.kept}:
+            drop_database(server_url, url)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import shutil
 import subprocess
 import sys
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from unittest import mock
 
@@ -112,7 +112,8 @@ class Outcome:
 class Site:
     home: Path
     url: str
-    kept: psycopg.Connection | None = None  # for `sql`: a new one must first read the catalogue
+    # By URL, for `sql`: a new connection must first read the catalogue.
+    kept: dict[str, psycopg.Connection] = field(default_factory=dict)
 
     def configure(self, settings=QUICK):
         (self.home / "riskmon.toml").write_text(settings, encoding="utf-8")
@@ -158,7 +159,7 @@ class Site:
 
     def sql(self, query, *parameters):
         with contextlib.ExitStack() as stack:
-            connection = self.kept or stack.enter_context(psycopg.connect(self.url))
+            connection = self.kept.get(self.url) or stack.enter_context(psycopg.connect(self.url))
             cursor = connection.cursor(row_factory=dict_row).execute(query, parameters or None)
             return cursor.fetchall() if cursor.description else None
 

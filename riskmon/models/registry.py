@@ -57,6 +57,7 @@ KINDS: dict[str, ModelKind] = {
         compounds=True,
         simulation="adaptive.simulated",
     ),
+    "gpd": ModelKind("pareto.gpd", _FILTERED, in_default_set=False, fits=("garch",)),
     "external": ModelKind(None, needs=("external",), in_default_set=False),
 }
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskmon.backtests.confidence_set import model_confidence_set
+from riskmon.backtests.conventions import es_remark
 from riskmon.backtests.losses import pinball
 from riskmon.backtests.ranking import rank_models
 from riskmon.basics.arrays import Floats
+from riskmon.study.drift import drift_table
 from riskmon.study.forecasts import forecast_tables
 from riskmon.study.inputs import (
     Models,
@@ -62,9 +65,7 @@ def compare_forecasts(
     """The rows of `compare_models`, from what `forecast_tables` made of these returns."""
     comparisons = []
     for level, tables in forecasts.items():
-        rows = compare(
-            returns.to_numpy(), figures_of(returns, tables), level, significance, further
-        )
+        rows = compare(returns, figures_of(returns, tables), level, significance, further)
         own = [tables[name] for name in rows["model"]]
         rows["fallbacks"] = [(table["fit"] != "ok").sum() for table in own]
         for key in ("var", "es"):
@@ -80,20 +81,23 @@ def figures_of(returns: pd.Series, tables: Mapping[str, pd.DataFrame]) -> dict[s
 
 
 def compare(
-    returns: Floats,
+    series: "pd.Series | Floats",
     figures: Mapping[str, RiskFigures],
     level: float,
     significance: float,
     further: bool,
 ) -> pd.DataFrame:
     """A row for each model at one level, best first."""
+    dated = pd.Series(series)
+    returns = dated.to_numpy()
     backtests = {
         name: judge(returns, risk.var, risk.es, level, significance, further=further)
         for name, risk in figures.items()
     }
     var = {name: risk.var for name, risk in figures.items()}
     failed = [name for name, backtest in backtests.items() if backtest.verdict == "fail"]
-    standings = {s.model: s for s in rank_models(returns, var, level, failed)}
+    es = {name: risk.es for name, risk in figures.items() if risk.es is not None}
+    standings = {s.model: s for s in rank_models(returns, var, level, failed, es)}
     losses = {name: pinball(returns, var[name], level) for name in standings}
     p_mcs = model_confidence_set(losses) if further else {}
 
@@ -110,5 +114,18 @@ def compare(
         for test in backtest.further.values():
             row[test.name] = np.nan if test.statistic is None else test.statistic
             row[f"p_{test.name}"] = np.nan if test.p_value is None else test.p_value
-        rows.append(row)
+        row["fz0"] = standing.losses.fz0 if standing else np.nan
+        row["es_equals_var"] = es_remark(var[name], es.get(name)) is not None
+        rows.append(row | (_last_drift(drift_table(dated, var[name])) if further else {}))
     return pd.DataFrame(rows).astype({"rank": "Int64"})
+
+
+def _last_drift(days: pd.DataFrame) -> dict[str, Any]:
+    last: Any = days.iloc[-1] if len(days) else {}
+    since = last["since"] if last.get("open") else None
+    return {
+        "drift": last.get("score", np.nan),
+        "drift_alerts": days["since"].nunique(),
+        "drift_since": since.date() if isinstance(since, pd.Timestamp) else since,
+        "drift_too_low": last.get("too_low", np.nan),
+    }

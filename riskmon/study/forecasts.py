@@ -48,7 +48,7 @@ def forecast_tables(
         )
     converted = {name: s for name, s in specs.items() if log and KINDS[s.kind].compounds}
     as_given = {name: spec for name, spec in specs.items() if name not in converted}
-    spans = _spans(returns.index)[usable]
+    spans = spans_of(returns.index)[usable]
     results = forecast(as_given, levels, known, ends, spans=spans)
     if converted:
         results |= forecast(converted, levels, np.expm1(known), ends, spans=spans)
@@ -74,7 +74,7 @@ def forecast_tables(
     return tables
 
 
-def _spans(index: pd.Index) -> Floats:
+def spans_of(index: pd.Index) -> Floats:
     """The calendar days (n,) since each label's predecessor, and at least one.
 
     The first return has no predecessor, and is given the span of the second.

@@ -12,6 +12,7 @@ from riskmon.backtests.further import TestResult, further_tests
 from riskmon.backtests.losses import Losses, mean_losses
 from riskmon.basics.arrays import Floats
 from riskmon.errors import InputError
+from riskmon.study.drift import drift_table
 from riskmon.study.forecasts import AS_OF
 from riskmon.study.inputs import check_significance, checked_levels, checked_series
 
@@ -55,6 +56,25 @@ def backtest_var(
     """
     checked_levels([level])
     check_significance(significance)
+    returns, risk, shortfall = _aligned(returns, var, es, check)
+    return judge(returns.to_numpy(), risk, shortfall, level, significance, further=True)
+
+
+def var_drift(returns: pd.Series, var: pd.Series, *, check: bool = True) -> pd.DataFrame:
+    """Whether the returns have grown against their VaR, with the input of `backtest_var`.
+
+    A row for each day after the first 250 whose VaR is over a basis point. Columns: the score,
+    whether a drift alert would be open and, if so, since when the VaR has been too low and by
+    what share of the right one (too_low).
+    """
+    returns, risk, _ = _aligned(returns, var, None, check)
+    return drift_table(returns, risk)
+
+
+def _aligned(
+    returns: pd.Series, var: pd.Series, es: pd.Series | None, check: bool
+) -> tuple[pd.Series, Floats, Floats | None]:
+    """The returns, and the VaR and ES (n,) with the same labels, on the days that are judged."""
     returns, var = checked_series(returns, "returns"), checked_series(var, "VaR")
     if var.index.name == AS_OF != returns.index.name:
         raise InputError(
@@ -72,7 +92,7 @@ def backtest_var(
             f"This does not look right: {doubt}. Give VaR and ES as positive losses in the unit "
             "of the returns, or pass check=False."
         )
-    return judge(*arrays, level, significance, further=True)
+    return returns.reindex(days), arrays[1], shortfall
 
 
 def judge(
@@ -98,6 +118,6 @@ def judge(
         **{name: float(getattr(c, name)[0]) for name in statistics},
         zone=ZONES[c.zone[0]],
         verdict=VERDICTS[verdicts(c, significance)[0]],
-        losses=mean_losses(returns[judged], var[judged], level),
+        losses=mean_losses(returns[judged], var[judged], level, None if es is None else es[judged]),
         further={test.name: test for test in tests},
     )

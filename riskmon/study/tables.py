@@ -1,6 +1,6 @@
 """A comparison as short tables for people to read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -38,19 +38,39 @@ _FURTHER: _Columns = {
     "p_haas": ("Haas", _p_value),
     "p_duration": ("duration", _p_value),
     "p_dq": ("DQ", _p_value),
-    "p_acerbi_szekely": ("ES", _p_value),
     "p_mcs": ("MCS", _p_value),
+}
+_SHORTFALL_AND_DRIFT: _Columns = {
+    "model": ("ES and drift", str),
+    "fz0": ("FZ0 loss", "{:.3f}".format),
+    "p_acerbi_szekely": ("p Z2", _p_value),
+    "p_minimally_biased": ("p min. bias", _p_value),
+    "p_mcneil_frey": ("p residuals", _p_value),
+    "drift": ("drift score", "{:.1f}".format),
+    "drift_alerts": ("alerts", str),
 }
 LEGEND = (
     "A small p-value counts against a model. uc: the number of exceedances (hits); ind: their\n"
     "independence; cc: both. Models rank by pinball loss, failed ones last. -: not defined.\n"
+    "FZ0 judges VaR and ES together; lower is better. Drift alerts open above a score of 3.\n"
     "--format csv or json gives every statistic."
 )
 
 
 def tables_of(rows: pd.DataFrame) -> list[Table]:
-    """The verdicts of one fund and level, then the further tests if they were run."""
-    return [_table(rows, _MAIN), *([_table(rows, _FURTHER)] if "p_mcs" in rows else [])]
+    """The verdicts of one fund and level, the further tests if they were run, and any remarks."""
+    further = (_FURTHER, _SHORTFALL_AND_DRIFT) if "p_mcs" in rows else ()
+    tables = [_table(rows, columns) for columns in (_MAIN, *further)]
+    remarks = [[row["model"], text] for row in rows.to_dict("records") for text in _remarks(row)]
+    return [*tables, (["model", "remark"], remarks)] if remarks else tables
+
+
+def _remarks(row: Mapping[Any, Any]) -> Iterator[str]:
+    if not pd.isna(row.get("drift_since")):
+        share, since = row["drift_too_low"], row["drift_since"]
+        yield f"The VaR has been about {share:.0%} too low since {since}."
+    if row["es_equals_var"]:
+        yield "The ES equals the VaR on most days."
 
 
 def _table(rows: pd.DataFrame, columns: _Columns) -> Table:

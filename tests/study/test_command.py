@@ -22,7 +22,7 @@ def test_the_table_shows_every_model_and_leaves_no_file_behind(backtest, navs):
     code, out, _ = backtest(navs, "--fund =A --min-history 295")
     assert code == 0
     assert "=A: 299 returns from 2020-01-02" in out
-    assert out.count("vwhs_egarch") == 4  # two tables at two levels
+    assert out.count("vwhs_egarch") == 6  # three tables at two levels
     assert list(navs.parent.iterdir()) == [navs]
 
 
