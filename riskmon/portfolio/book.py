@@ -66,6 +66,7 @@ class Book:
     """
 
     holdings: Holdings
+    currency: str | None  # the fund's
     weights: Floats  # (m,), value over net assets
     exposures: Floats  # (m,), the weight, or what a derivative is written on
     unfunded: Bools  # (m,), futures: only their gain or loss is in their currency
@@ -95,15 +96,27 @@ class Book:
         """The share of net assets that the holdings cannot account for."""
         return max(1 - float(np.maximum(self.gross, np.abs(self.weights)).sum()), 0.0)
 
+    @cached_property
+    def needs(self) -> list[tuple[Ints, str, tuple[str, ...]]]:
+        """Rows, what they need besides prices, and the factors of which any one provides it."""
+        needs: list[tuple[Ints, str, tuple[str, ...]]] = []
+        for rows, route, _ in self.foreign:
+            needs += [(rows, name, (name,)) for name, _ in route]
+        for bonds in self.bonds:
+            curve = bonds.curve
+            needs.append((bonds.rows, f"{curve.currency or 'market'} yields", curve.names))
+            if bonds.spread:
+                needs.append((bonds.rows, bonds.spread, (bonds.spread,)))
+        if options := self.options:
+            names = np.array(options.volatility_factors)
+            for name in dict.fromkeys(filter(None, options.volatility_factors)):
+                needs.append((options.rows[names == name], name, (name,)))
+        return needs
+
     @property
     def factors(self) -> list[str]:
         """The factors other than prices that move it."""
-        names = {name for group in self.foreign for name, _ in group.route}
-        names |= {
-            name for group in self.bonds for name in (*group.curve.names, group.spread) if name
-        }
-        names |= {*filter(None, self.options.volatility_factors if self.options else ())}
-        return sorted(names)
+        return sorted({name for _, _, names in self.needs for name in names})
 
 
 def book_of(
@@ -181,6 +194,7 @@ class _Binder:
         proxies = {i: name for i, row in enumerate(linear + optional) if (name := terms[row].proxy)}
         return Book(
             self.holdings,
+            self.currency,
             self.holdings.weights,
             self.exposures,
             self.unfunded,

@@ -70,18 +70,10 @@ class Observed:
     @cached_property
     def needs(self) -> list[tuple[Ints, str, Codes]]:
         """Rows, a factor or curve that they need, and how well its moves (k,) are known."""
-        book, states = self.book, self.factor_states
-        needs = [(rows, name, states[name]) for rows, route, _ in book.foreign for name, _ in route]
-        for bonds in book.bonds:
-            curve = np.min([states[name] for name in bonds.curve.names], axis=0)
-            needs.append((bonds.rows, f"{bonds.curve.currency or 'market'} yields", curve))
-            if bonds.spread:
-                needs.append((bonds.rows, bonds.spread, states[bonds.spread]))
-        if options := book.options:
-            names = np.array(options.volatility_factors)
-            for name in dict.fromkeys(filter(None, options.volatility_factors)):
-                needs.append((options.rows[names == name], name, states[name]))
-        return needs
+        return [
+            (rows, what, np.min([self.factor_states[name] for name in names], axis=0))
+            for rows, what, names in self.book.needs
+        ]
 
     def worst_states(self) -> Codes:
         """For each holding and interval (m, k), the state of the least known move that it needs."""

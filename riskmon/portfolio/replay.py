@@ -167,20 +167,14 @@ def _replayed(
 ) -> Replay:
     book, as_of = seen.book, ends[-1]
     _, needed, decay = replay_key(spec)
-    wants = unpriced_holdings(seen, market, as_of, rules)
-    current = np.ones(len(book.weights), dtype=np.bool_)
-    current[[*wants]] = False
+    current, reason = coverage_of(seen, market, as_of, rules)
     usable, own_share = _usable(seen, current, gaps, rules)
     whole = book.gross.sum() + book.unlisted
     unpriced = (book.gross[~current].sum() + book.unlisted) / whole
     priced = (book.gross * own_share)[current].sum() / whole
     filled = (book.gross * (1 - own_share))[current].sum() / whole
     coverage = Coverage(float(priced), float(filled), float(unpriced))
-    nothing_to_go_by = book.gross[~current].any() and not book.gross[current & ~book.riskless].any()
-    reason = None
-    if round(1 - unpriced, 9) < rules.min_coverage or nothing_to_go_by:
-        reason = too_little_priced(book, wants, 1 - unpriced, rules)
-    elif (count := int(usable.sum())) < needed:
+    if not reason and (count := int(usable.sum())) < needed:
         reason = Reason(
             "short_history",
             f"Prices and factors cover the holdings of {book.holdings.date} on only "
@@ -196,7 +190,21 @@ def _replayed(
     return Replay(*known, returns, seen.moves.days[usable], ends[usable], *shares)
 
 
-def unpriced_holdings(
+def coverage_of(
+    seen: Observed, market: Market, as_of: np.datetime64, rules: Rules
+) -> tuple[Bools, Reason | None]:
+    """Which holdings (m,) can be valued on the last date seen, and a reason if too few can."""
+    book, wants = seen.book, _unpriced(seen, market, as_of, rules)
+    current = np.ones(len(book.weights), dtype=np.bool_)
+    current[[*wants]] = False
+    share = book.gross[current].sum() / (book.gross.sum() + book.unlisted)
+    nothing_to_go_by = book.gross[~current].any() and not book.gross[current & ~book.riskless].any()
+    if round(share, 9) < rules.min_coverage or nothing_to_go_by:
+        return current, _too_little_priced(book, wants, share, rules)
+    return current, None
+
+
+def _unpriced(
     seen: Observed, market: Market, as_of: np.datetime64, rules: Rules
 ) -> dict[int, tuple[Cause, str]]:
     """The rows that cannot be valued at the end of the last interval, and what each one lacks."""
@@ -217,7 +225,7 @@ def unpriced_holdings(
     return wants
 
 
-def too_little_priced(
+def _too_little_priced(
     book: Book, wants: Mapping[int, tuple[Cause, str]], share: float, rules: Rules
 ) -> Reason:
     """The reason for having no figure when only `share` of the gross exposure can be valued."""
