@@ -27,6 +27,12 @@ GROUPS = {
     "spreads": "spread",
     "volatility": "volatility",
 }
+# A fund's own worst losses stand beside the scenarios, under these names and titles.
+OWN_WORST = {
+    "worst_day": "Its worst day",
+    "worst_20_days": "Its worst 20 days",
+    "worst_drawdown": "Its worst drawdown",
+}
 
 
 class Why(IntEnum):
@@ -60,6 +66,7 @@ class Scenario:
     end: np.datetime64 | None = None
     shocks: tuple[tuple[str, float], ...] = ()
     hold_still: bool = False
+    stated: str = ""  # the shocks as they were written
 
     @property
     def days(self) -> int:

@@ -247,8 +247,10 @@ def reverse_of(
     harm: Floats,
     deviations: float,
 ) -> Reverse:
-    """The reverse test whose `move` (F,) loses `loss`. A past move m was as bad if `harm` (F,) times
-    m is at least `harm` times `move`."""
+    """The reverse test whose `move` (F,) loses `loss`.
+
+    A past move was as bad if it went at least as far in the direction of `harm` (F,).
+    """
     parts = harm * move
     telling = np.argsort(-np.abs(parts), kind="stable")
     # A factor that hardly matters must not cut the history short.

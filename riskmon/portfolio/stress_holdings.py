@@ -50,7 +50,7 @@ def estimate_from_holdings(
     """The return in each scenario of the book of `as_of`, with a part for each holding.
 
     In an episode, a security that was priced throughout takes its own move. Otherwise it follows
-    the factors by regression, and the range is that of the residuals. `loss` asks for a reverse test.
+    the factors by regression, whose residuals give the range. `loss` asks for a reverse test.
     """
     fund = _Stressed(history, book, market, as_of, rules)
     if reason := coverage_of(fund.seen, market, as_of, rules)[1]:
@@ -99,13 +99,13 @@ class _Stressed:
         self._slopes: dict[bytes, Floats] = {}
 
     def revalued(self, prices: Floats, factors: Floats) -> Revaluation:
-        """Under the names' returns (p, k), and the factors' moves (F, k) as their history has them."""
+        """Under the names' returns (p, k) and the factors' moves (F, k), in logarithms."""
         moves = self.history.as_returns(factors)
         named = {name: moves[self.columns[name]] for name in self.book.factors}
         return revalue(self.book, Moves(prices, named, np.zeros(prices.shape[1])))
 
     def reached(self, moves: Floats) -> bool:
-        """Whether the moves (F,) cover the curves, spreads and currencies that matter to the book."""
+        """Whether the moves (F,) cover the curves, spreads and currencies that matter."""
         known = {name: np.isfinite(moves[self.columns[name]]) for name in self.book.factors}
         lacks = np.zeros(len(self.book.gross), dtype=np.bool_)
         for rows, _, names in self.book.needs:
@@ -133,7 +133,7 @@ class _Stressed:
     def completed(
         self, own: Floats, moves: Floats, lacking: Why, dated: bool
     ) -> tuple[Floats, float] | Why:
-        """The returns (p,) with each NaN estimated, and the five-day variance that this leaves out."""
+        """The returns (p,) with each NaN estimated, and the five-day variance left unexplained."""
         unknown, known = np.isnan(own), np.isfinite(moves)
         if not self.gross[unknown].any():
             return np.where(unknown, 0.0, own), 0.0
@@ -173,7 +173,7 @@ class _Stressed:
         return whole
 
     def _five_days(self, returns: Floats) -> Floats:
-        """Daily returns (n, WINDOW) as T overlapping five-day log returns (T, n) about their means."""
+        """Daily returns (n, WINDOW) as overlapping five-day log returns (T, n), less the means."""
         levels = np.zeros((len(returns), WINDOW + 1))
         np.log1p(np.maximum(returns, -0.999)).cumsum(axis=1, out=levels[:, 1:])
         sums = (levels[:, STEP:] - levels[:, :-STEP]).T[self._whole]
@@ -194,7 +194,7 @@ class _Stressed:
 
     @cached_property
     def _sample(self) -> tuple[Floats, Floats, Floats]:
-        """The names' returns (T, p), their covariance (p, F) with the factors, and their variance."""
+        """The names' returns (T, p), covariances (p, F) with the factors, and variances (p,)."""
         returns = self._five_days(self._filled.prices)
         count = max(len(returns), 1)
         return returns, returns.T @ self._observed.moves / count, (returns**2).sum(axis=0) / count
@@ -217,7 +217,7 @@ class _Stressed:
         return self._slopes[key]
 
     def _fit(self, rows: Bools, known: Bools) -> tuple[float, float]:
-        """The share of some names' joint variance that is explained, and the fund's residual one."""
+        """The explained share of some names' joint variance, and the fund's residual one."""
         sizes = np.where(rows, [self.gross, self._deltas], 0.0).T
         returns = self._sample[0] @ sizes
         residuals = returns - self._observed.moves @ (self._slopes_on(known).T @ sizes)
