@@ -12,10 +12,10 @@ from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.navs.checks import RawNavs, checked
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.table import NavTable
-from riskmon.feeds.tables.aliases import CODES, PRICES, Role
 from riskmon.feeds.tables.body import Body, dated_body
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import Header, role_of, same_header
+from riskmon.feeds.words import CODES, PRICES, Role
 
 _NAMES = ("factor", "series", "series id", "key", "indicator")
 _VALUES = ("value", "obs value", "level", "rate", "yield", "spread")

@@ -15,9 +15,9 @@ from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.formats.sheet import Row, filled
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.table import HoldingsTable, Issue
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.body import Body, read_body
 from riskmon.feeds.tables.grid import Grid
+from riskmon.feeds.words import Role
 
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.IGNORECASE)
 _AS_OF = re.compile(

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmon.basics.arrays import Bools, Floats
-from riskmon.feeds.cells.currencies import CURRENCY
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.formats.sheet import Typed
 from riskmon.feeds.options import flag
+from riskmon.feeds.words import CURRENCY
 
 _PLAIN = str.maketrans(
     "，．％－＋￥−–’\u00a0\u202f\u2009\u3000", ",.%-+¥--'    ", "\0\u200b\u200e\u200f\ufeff"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.options import flag
+from riskmon.feeds.words import MONTHS
 
 ORDERED = "day and month in figures"
 YEAR_FIRST = "year-month-day"
@@ -14,24 +15,10 @@ UNIX_TIME = "Unix time"
 ROC_ERA = "year-month-day, ROC era"
 ROC_BEFORE_100 = "ROC era, before 2011"  # only beside later ones, since 99/12/31 may be 1999
 
-_MONTH_NAMES = (
-    "january januar janvier enero janeiro gennaio januari jänner มกราคม มค",
-    "february februar février febrero fevereiro febbraio februari กุมภาพันธ์ กพ",
-    "march märz mrz mars marzo março maart mrt มีนาคม มีค",
-    "april avril abril aprile เมษายน เมย",
-    "may mai mayo maio maggio mei พฤษภาคม พค",
-    "june juni juin junio junho giugno มิถุนายน มิย",
-    "july juli juillet julio julho luglio กรกฎาคม กค",
-    "august août agosto augustus สิงหาคม สค",
-    "september septembre septiembre setembro settembre กันยายน กย",
-    "october oktober octobre octubre outubro ottobre ตุลาคม ตค",
-    "november novembre noviembre novembro พฤศจิกายน พย",
-    "december dezember décembre diciembre dezembro dicembre ธันวาคม ธค",
-)
 _MONTHS = {
     name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, start=1)
-    for name in names.split()
+    for names in MONTHS
+    for month, name in enumerate(names, start=1)
     for length in (3, 4, None)
     if name[:length] != "jui"  # juin or juillet
 }

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.forecasts.options import ForecastOptions, as_level
 from riskmon.feeds.options import flag
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import Header, is_named
+from riskmon.feeds.words import Role
 
 # A header is matched without its case, spacing and punctuation, and a figure's without its level.
 _VAR, _ONE_DAY = "(var|valueatrisk)", "(1d|1day|oneday|daily)"

@@ -13,8 +13,8 @@ from riskmon.feeds.formats.encoding import Text
 from riskmon.feeds.formats.json_series import Object, series_records
 from riskmon.feeds.formats.sheet import Row, Sheet, Typed
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.headers import is_named, role_of
+from riskmon.feeds.words import Role
 
 Record = tuple[Object, Object]  # its own fields, and those of the objects around it
 

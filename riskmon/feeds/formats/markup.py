@@ -17,8 +17,8 @@ from riskmon.feeds.faults import Fault
 from riskmon.feeds.formats.encoding import Text, as_text
 from riskmon.feeds.formats.sheet import Sheet, Typed, filled
 from riskmon.feeds.options import ReadOptions
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.headers import role_of
+from riskmon.feeds.words import Role
 
 _START = re.compile(
     r"[\s\ufeff]*<(!|\?xml|\?mso|(\w+:)?(html|head|body|title|meta|link|style|script|form|table"

@@ -14,10 +14,10 @@ from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.navs.layout import Layout
 from riskmon.feeds.navs.payouts import is_payout_plan
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import role_of
+from riskmon.feeds.words import Role
 
 _FUND_HOUSE = re.compile(r".* mutual fund", re.IGNORECASE)
 _INDIAN = re.compile(r"scheme.?(code|name)|amfi|Historical NAV Data", re.IGNORECASE)

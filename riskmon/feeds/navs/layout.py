@@ -9,11 +9,11 @@ from riskmon.feeds.navs import unknown_headers
 from riskmon.feeds.navs.evidence import ENOUGH_ROWS, Evidence, Shape
 from riskmon.feeds.navs.nav_columns import NavColumns, known_nav, nav_columns
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.tables.aliases import CODES, PRICES, Role
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.clues import clue, is_ex_date, is_fund_name, is_side_date
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import Header, role_of, unnumbered
+from riskmon.feeds.words import CODES, PRICES, Role
 
 _NOT_FUNDS = (Role.MARKET, Role.OTHER, Role.WEIGHT, Role.DISTRIBUTION, Role.SPLIT, *CODES)
 _ALSO_FUND_NAMES = {"value", "dividend", "stock", "yield", "portfolio", "asset"}

@@ -9,10 +9,10 @@ from riskmon.feeds.navs.evidence import Evidence, Shape
 from riskmon.feeds.navs.payouts import payout_columns
 from riskmon.feeds.navs.unknown_headers import unit_price
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.tables.aliases import PRICES, Role
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.clues import clue, is_per_unit, payout_kind
 from riskmon.feeds.tables.headers import Header, role_of
+from riskmon.feeds.words import PRICES, Role
 
 _DEALING = re.compile(r"bid|offer|price", re.IGNORECASE)
 _UNITS = re.compile(r"shares|units", re.IGNORECASE)

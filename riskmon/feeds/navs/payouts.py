@@ -10,10 +10,10 @@ from riskmon.feeds.cells.numbers import is_missing, is_number, rough_numbers
 from riskmon.feeds.faults import Fault, listed
 from riskmon.feeds.navs.evidence import ENOUGH_ROWS, Evidence
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.clues import payout_kind
 from riskmon.feeds.tables.headers import Header, is_named, role_of
+from riskmon.feeds.words import Role
 
 _MOST_A_YEAR = 0.3  # of the NAV; more, paid on most days, is a price or a running total
 _IDCW = re.compile(r"(?<![a-z])idcw|income distribution cum", re.IGNORECASE)

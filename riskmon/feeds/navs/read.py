@@ -21,10 +21,10 @@ from riskmon.feeds.navs.layout import Layout, date_columns, find_layout, no_nav_
 from riskmon.feeds.navs.nav_columns import NavColumns
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.table import NavTable
-from riskmon.feeds.tables.aliases import CODES, Role
 from riskmon.feeds.tables.body import Body, dated_parts
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import role_of
+from riskmon.feeds.words import CODES, Role
 
 
 @dataclass

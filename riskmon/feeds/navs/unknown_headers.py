@@ -3,12 +3,11 @@
 import re
 from collections import Counter
 
-from riskmon.feeds.cells.currencies import CURRENCY
 from riskmon.feeds.navs.evidence import ENOUGH_ROWS, Evidence, Shape, is_whole
-from riskmon.feeds.tables.aliases import PRICES, Role
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.clues import clue, is_fund_name, is_measure, payout_kind
 from riskmon.feeds.tables.headers import Header, role_of
+from riskmon.feeds.words import CURRENCY, PRICES, Role
 
 _CODE = re.compile(r"[A-Z0-9][A-Z0-9._/-]{2,24}")
 _TICKER = re.compile(r"\^?[A-Z][A-Z0-9]{0,4}([-.=][A-Z0-9]+)*")

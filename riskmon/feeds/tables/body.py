@@ -9,14 +9,14 @@ from riskmon.feeds import limits
 from riskmon.feeds.cells.numbers import is_missing, is_number
 from riskmon.feeds.faults import Fault, NoRows, quoted
 from riskmon.feeds.formats.sheet import Block, Row, filled
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.clues import payout_kind
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import role_of, same_header
+from riskmon.feeds.words import TOTALS, Role
 
 _LABEL = re.compile(
-    r"((grand |sub-?)?totals?|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?"
-    r"|highest|lowest|count|rows|records|page|source|notes?|disclaimer|รวม|合計|合计|합계|итого"
+    rf"({'|'.join(TOTALS)}|(grand |sub-?)totals|average|avg|mean|median|min(imum)?|max(imum)?"
+    r"|highest|lowest|count|rows|records|page|source|notes?|disclaimer"
     r"|(report |file |last )?(generated|exported|printed|created|downloaded|updated)"
     r"|(data )?as (of|at))( (on|at|by|rows|records))?( ?:( .*)?)?|\D+:",
     re.IGNORECASE | re.DOTALL,

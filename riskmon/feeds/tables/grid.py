@@ -16,7 +16,6 @@ from riskmon.feeds.formats.content import Content
 from riskmon.feeds.formats.registry import read_sheets
 from riskmon.feeds.formats.sheet import Row, Sheet, filled
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.tables.aliases import Role
 from riskmon.feeds.tables.clues import clue, is_side_date
 from riskmon.feeds.tables.headers import (
     Header,
@@ -26,6 +25,7 @@ from riskmon.feeds.tables.headers import (
     role_of,
     same_header,
 )
+from riskmon.feeds.words import Role
 
 _ENOUGH_DATES = 8  # to take a column for the dates by its values alone
 

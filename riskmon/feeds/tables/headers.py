@@ -6,47 +6,37 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from riskmon.feeds.cells.currencies import CURRENCY
 from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.formats.sheet import Row, filled
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.tables.aliases import CODES, PRICES, Role
+from riskmon.feeds.words import CODES, CURRENCY, HEADERS, LONGEST_HEADER, PRICES, Role, spelling
 
 _UNIT = re.compile(
     rf"[(\[] ?(?:(?:in )?{CURRENCY}|per (?:unit|share)|[dmy/. -]{{6,12}}) ?[)\]]"
     rf"|[ _](?:in )?{CURRENCY}$",
     re.IGNORECASE,
 )
-_LONGEST = 100
 _BLOOMBERG = re.compile(r".+ (Equity|Index|Curncy|Comdty|Corp|Govt)", re.IGNORECASE)
 
 
-def _spelling(text: str) -> str:
-    """A header without its case, spacing, punctuation and accents."""
-    folded = unicodedata.normalize("NFKD", text[:_LONGEST]).casefold()
-    return "".join(char for char in folded if char.isalnum() or char == "%")
-
-
 _ALIASES = {
-    _spelling(alias): (role, rank)
-    for role in Role
-    for rank, alias in enumerate(role.value.split(", "))
+    spelling(alias): (role, rank) for role in Role for rank, alias in enumerate(HEADERS[role])
 }
 
 
 @lru_cache(maxsize=4096)
 def _alias(text: str) -> tuple[Role, int] | None:
     plain = unicodedata.normalize("NFKC", text).strip()
-    return _ALIASES.get(_spelling(_UNIT.sub("", plain)))
+    return _ALIASES.get(spelling(_UNIT.sub("", plain)))
 
 
 def role_of(text: str) -> Role | None:
-    alias = _alias(text) if len(text) <= _LONGEST else None
+    alias = _alias(text) if len(text) <= LONGEST_HEADER else None
     return alias[0] if alias else None
 
 
 def same_header(one: str, other: str) -> bool:
-    return one.strip() == other.strip() or _spelling(one) == _spelling(other) != ""
+    return one.strip() == other.strip() or spelling(one) == spelling(other) != ""
 
 
 def unnumbered(text: str) -> str:
