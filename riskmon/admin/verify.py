@@ -8,16 +8,17 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.daily.forecasting.jobs import jobs_for
-from riskmon.daily.forecasting.plan import Horizon, Plan, Recipe, Step, read_judging
+from riskmon.daily.forecasting.plan import Horizon, Plan, Recipe, Step, Valuation, read_judging
 from riskmon.daily.forecasting.task import work_out
 from riskmon.daily.limit_use import limit_differences
 from riskmon.loading.refresh import first_difference, return_columns, stored_rules
 from riskmon.models.spec import ModelSpec
 from riskmon.store import schema
 from riskmon.store.bulk import Records, unpack
-from riskmon.store.forecasts import forecast_rows, fund_state
+from riskmon.store.forecasts import forecast_rows, fund_state, replays
 from riskmon.store.forecasts.fund_state import FundState, SeriesIds
 from riskmon.store.inputs import adjustments, nav_returns, navs
+from riskmon.store.inputs.portfolios import PortfolioReader
 
 # On one machine the figures agree to the bit. This allows for another processor or library.
 _TOLERANCE = 1e-6
@@ -43,7 +44,10 @@ def verify_fund(connection: Connection, fund: FundState) -> tuple[int, list[str]
     series = fund_state.read_series(connection, [fund.id]).get(fund.id, {})
     differences = list(_check_returns(connection, fund))
     plan = _plan_from_scratch(connection, fund, series)
-    outcome = work_out(jobs_for(connection, [plan], run_id=0), allow_early=True)
+    valuation = plan.recipe.valuation
+    reader = PortfolioReader(connection, valuation.factors if valuation else {})
+    outcome = work_out(jobs_for(connection, [plan], reader, run_id=0), allow_early=True)
+    differences += _compare_replays(replays.read_rows(connection, fund.id), outcome.replays)
     stored = 0
     for table, name in _TABLES.items():
         rows = forecast_rows.read_rows(connection, table, fund.id)
@@ -68,6 +72,7 @@ def _check_returns(connection: Connection, fund: FundState) -> Iterator[str]:
 def _plan_from_scratch(connection: Connection, fund: FundState, series: SeriesIds) -> Plan:
     definitions = fund_state.read_definitions(connection, [fund.id])
     specs = {key[0]: ModelSpec.from_fingerprint(definitions[own][0]) for key, own in series.items()}
+    valuations = (own.valuation for own in definitions.values() if own.valuation)
     recipe = Recipe(
         {model: spec for model, spec in specs.items() if spec},
         tuple(sorted({level for _, level in series})),
@@ -78,6 +83,7 @@ def _plan_from_scratch(connection: Connection, fund: FundState, series: SeriesId
             for key, own in series.items()
             if (text := definitions[own].horizon)
         },
+        next((Valuation.model_validate_json(text) for text in valuations), None),
     )
     steps = [
         Step(source, {key: series[key] for key in keys if key in series}, date.min, date.min)
@@ -120,3 +126,22 @@ def _compare(series: SeriesIds, stored: Records, computed: Records) -> Iterator[
             if marks[index]
         )
         yield f"{row(stored[index])}: {'; '.join(details)}"
+
+
+def _compare_replays(stored: replays.ReplayRows, computed: replays.ReplayRows) -> Iterator[str]:
+    def figures(rows: replays.ReplayRows) -> dict[str, list[float]]:
+        found = {
+            f"the hypothetical return of {r.date}": [r.value] for r in rows.hypothetical_return
+        }
+        for own in rows.replay:
+            found[f"the coverage of {own.model} as of {own.as_of}"] = [own.priced, own.filled]
+        for parts in rows.contribution:
+            shares = [*map(float, parts.shares.strip("{}").split(",")), *parts.by_risk]
+            found[f"the split of VaR as of {parts.as_of}"] = shares
+        return found
+
+    was, now = figures(stored), figures(computed)
+    for name in sorted(was.keys() | now.keys()):
+        one, other = was.get(name, []), now.get(name, [])
+        if len(one) != len(other) or not np.allclose(one, other, 10 * _TOLERANCE, 1e-9):
+            yield f"{name} does not follow from the stored holdings and prices"

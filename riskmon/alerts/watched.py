@@ -11,6 +11,7 @@ from riskmon.alerts.episodes import Changes, reconcile, resolved
 from riskmon.alerts.records import Alert, Episode
 from riskmon.basics.arrays import Days, Floats
 from riskmon.basics.returns import rhythm
+from riskmon.portfolio.holdings import Reason
 from riskmon.settings import Settings
 
 
@@ -51,6 +52,7 @@ class Watched:
     returns: int  # how many are usable
     due: date  # the last NAV that is owed a forecast; date.min if none is
     last_forecast: Mapping[str, date | None]  # of the official and each external model
+    refusals: Mapping[str, Reason]  # by model, why the holdings give no VaR as of `due`
     had_official: bool  # forecasts at an earlier run, of whichever model was official
     loaded_on: date | None  # when its last NAV came, if none has come since its first run
     odd_moves: Sequence[OddMove]

@@ -17,6 +17,7 @@ from riskmon.daily.context import RunContext
 from riskmon.store.alerting import alerts, nav_checks, notices
 from riskmon.store.alerting.nav_checks import WatchState
 from riskmon.store.database import snapshot
+from riskmon.store.forecasts import replays
 from riskmon.store.inputs import adjustments, assets, continuations
 
 log = logging.getLogger(__name__)
@@ -81,9 +82,11 @@ def _watched(run: RunContext, states: Sequence[WatchState]) -> Iterator[Watched]
     # A NAV that came while the run was under way is owed no forecast yet.
     due = {s.id: s.newest if s.code in run.failed else s.through for s in states}
     odd_moves = nav_checks.odd_moves(connection, due)
+    replayed = any(spec.input == "replay" for spec in settings.models.values())
+    refusals = replays.refusals(connection, due) if replayed else {}
     wanted: dict[tuple[int, str], float | None] = {}
     for state in states:
-        wanted |= {(state.id, model): None for model in external}
+        wanted |= {(state.id, model): None for model in (*external, *refusals.get(state.id, ()))}
         mandate = settings.mandate(state.code, due[state.id])
         wanted[state.id, mandate.model] = mandate.rules.level if mandate.has_limit else None
     last_forecasts = nav_checks.last_forecasts(connection, wanted)
@@ -101,6 +104,7 @@ def _watched(run: RunContext, states: Sequence[WatchState]) -> Iterator[Watched]
             returns=state.returns,
             due=due[state.id],
             last_forecast=last_forecasts[state.id],
+            refusals=refusals.get(state.id, {}),
             had_official=state.had_official,
             loaded_on=state.loaded_on,
             odd_moves=odd_moves.get(state.id, ()),

@@ -11,7 +11,8 @@ from typing import Any, Literal
 #   holdings: the fund's holdings and their prices, in place of its returns
 #   external: another engine's figures; riskmon forecasts nothing
 Need = Literal["dates", "holdings", "external"]
-Input = Literal["returns", "holdings", "external"]  # what a model's forecasts are made from
+# What a model's forecasts are made from. A "replay" is what today's holdings would have returned.
+Input = Literal["returns", "replay", "holdings", "external"]
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ class ModelSpec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     kind: str
+    basis: Literal["navs", "holdings"] = "navs"  # whose returns it reads
     window: int = Field(default=500, ge=2, le=100_000)
     min_history: int | None = Field(default=None, ge=2)
     quantile: QuantileRule = "unbiased"
@@ -49,7 +50,7 @@ class ModelSpec(BaseModel):
         kind = given["kind"]
         if not isinstance(kind, str) or kind not in KINDS:
             raise ValueError(f"unknown model kind {kind!r}; {_suggestion(str(kind), KINDS)}")
-        used = (*_SHARED, *KINDS[kind].settings)
+        used = (*_SHARED, *["basis"] * bool(KINDS[kind].model), *KINDS[kind].settings)
         for name in given:
             if name not in cls.model_fields:
                 raise ValueError(f"unknown setting {name!r}; {_suggestion(str(name), used)}")
@@ -67,6 +68,8 @@ class ModelSpec(BaseModel):
                 f"min_history ({self.min_history}) is longer than the window ({self.window}); "
                 "lower min_history or lengthen the window"
             )
+        if self.basis == "holdings" and self.refit_every > 1:
+            raise ValueError("each day's holdings need a fit of their own; remove refit_every")
         return self
 
     @property
@@ -87,10 +90,13 @@ class ModelSpec(BaseModel):
     @property
     def needs(self) -> frozenset[Need]:
         """What the model needs besides the fund's returns: "dates", "holdings" or "external"."""
-        return frozenset(KINDS[self.kind].needs)
+        replayed: tuple[Need, ...] = ("holdings",) if self.basis == "holdings" else ()
+        return frozenset((*KINDS[self.kind].needs, *replayed))
 
     @property
     def input(self) -> Input:
+        if self.basis == "holdings":
+            return "replay"
         if "external" in self.needs:
             return "external"
         return "holdings" if "holdings" in self.needs else "returns"
@@ -103,7 +109,7 @@ class ModelSpec(BaseModel):
     @property
     def from_returns(self) -> bool:
         """Whether it forecasts from the fund's own returns, so that `forecast` takes it."""
-        return KINDS[self.kind].model is not None
+        return self.input == "returns"
 
     @property
     def can_simulate(self) -> bool:
@@ -120,6 +126,8 @@ class ModelSpec(BaseModel):
         kind = KINDS[self.kind]
         settings = {name: getattr(self, name) for name in (*_SHARED, *kind.settings)}
         settings["min_history"] = self.returns_needed
+        if self.basis != "navs":
+            settings["basis"] = self.basis
         if kind.version > 1:  # the first release stored no version
             settings["version"] = kind.version
         return json.dumps(settings, sort_keys=True, separators=(",", ":"))

@@ -98,7 +98,7 @@ class FigureReader:
         reviews = reporting.reviews(connection, {fund.code: alerts[fund.id] for fund in funds})
         issues = reporting.data_issues(connection, [f.code for f in funds], as_of, MOST_ISSUES + 1)
         dormant, limits = dormant_ids(connection, ids), limit_facts(connection, as_of, ids)
-        by_holdings = {name for name, spec in settings.models.items() if "holdings" in spec.needs}
+        by_holdings = {name for name, spec in settings.models.items() if spec.input == "holdings"}
         longest = max(spec.window for spec in settings.models.values())
         for fund in funds:
             own = {(test.model, test.level): tracks[test.series_id] for test in leading[fund.id]}

@@ -11,6 +11,7 @@ from riskmon.models.spec import ModelSpec, default_models
 from riskmon.settings.alerts import AlertSettings, BacktestSettings, DataSettings, ReportSettings
 from riskmon.settings.factors import FactorSettings
 from riskmon.settings.fields import Calendar, Day, Level, Section
+from riskmon.settings.holdings import HoldingsSettings
 from riskmon.settings.mandate import (
     Mandate,
     Mandates,
@@ -30,6 +31,7 @@ from riskmon.settings.rules import (
     OfficialTerms,
     RuleSettings,
 )
+from riskmon.settings.stress import Scenarios, StressSettings
 from riskmon.settings.web import WebSettings
 
 __all__ = [
@@ -68,7 +70,10 @@ class Settings(Section):
     rules: RuleSettings = RuleSettings()
     report: ReportSettings = ReportSettings()
     web: WebSettings | None = None
+    holdings: HoldingsSettings = HoldingsSettings()
     factors: dict[str, FactorSettings] = Field(default_factory=dict)
+    stress: StressSettings = StressSettings()
+    scenarios: Scenarios = Field(default_factory=dict)
     funds: dict[str, Annotated[FundSettings, AfterValidator(whole_limits)]] = Field(
         default_factory=dict
     )
@@ -83,14 +88,12 @@ class Settings(Section):
     @field_validator("models")
     @classmethod
     def _externals_add(cls, models: dict[str, ModelSpec]) -> dict[str, ModelSpec]:
-        """External models alone add to the default set; any other table replaces it."""
-        if any(spec.has_window for spec in models.values()):
+        """External models and those on holdings add to the default set; any other replaces it."""
+        if any(spec.input not in ("external", "replay") for spec in models.values()):
             return models
         defaults = default_models()
         if taken := defaults.keys() & models.keys():
-            raise ValueError(
-                f"{min(taken)!r} is a default model; give the external one its own name"
-            )
+            raise ValueError(f"{min(taken)!r} is a default model; give the added one its own name")
         return defaults | models
 
     @model_validator(mode="after")
@@ -154,7 +157,8 @@ class Settings(Section):
         """The house's official model before any `official` entry."""
         if self.official_model or "blend" in self.models:
             return self.official_model or "blend"
-        return next(name for name, spec in self.models.items() if spec.has_window)
+        own = (name for name, spec in self.models.items() if spec.input in ("returns", "holdings"))
+        return next(own)
 
     @property
     def resized_models(self) -> set[str]:

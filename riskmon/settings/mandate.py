@@ -126,7 +126,9 @@ class Mandates(tuple[Mandate, ...]):
             start = (start or max(began, mandate.first)) if mandate.regime == SEC else None
             if start is not None:
                 days, calendar = mandate.rules.board_days, self.business_days
-                due: date = np.busday_offset(start, days, "backward", busdaycal=calendar).item()
+                due: date = np.busday_offset(start, days, "backward", busdaycal=calendar).astype(
+                    date
+                )
                 if due <= mandate.last:
                     return due
         return None

@@ -28,13 +28,6 @@ SELECT a.code AS fund, as_of, regime, model, level, horizon_days, method, one_da
        var_limit, benchmark, benchmark_var, use, run_id, benchmark_as_of
 FROM limit_use u JOIN asset a ON a.id = u.asset_id;
 
--- Every model's return of the unchanged portfolio into a date.
-CREATE VIEW hypothetical AS
-SELECT DISTINCT ON (a.id, model, date) a.id AS asset_id, model, date, hypothetical_return AS value
-FROM external_forecast e JOIN asset a ON a.code = e.fund AND a.kind = 'fund'
-WHERE replaced_by IS NULL AND hypothetical_return IS NOT NULL
-ORDER BY a.id, model, date, load_id DESC, level DESC;
-
 CREATE VIEW v_official_forecast AS
 SELECT f.* FROM v_forecast f
 JOIN asset a ON a.code = f.fund AND a.kind = 'fund'

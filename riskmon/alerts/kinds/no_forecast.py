@@ -1,7 +1,9 @@
 """A fund that should have a forecast and gets none, for whatever reason.
 
-The rule is "" for the official model, and "challenger" for another engine's VaR that has stopped.
-Facts: last_forecast (None if there never was one), last_nav, needs (of the model).
+The rule is "" for the official model, "challenger" for another engine's VaR that has stopped, and
+"holdings" for a challenger that cannot value the fund's holdings.
+Facts: last_forecast (None if there never was one), last_nav, needs (of the model), and from a model
+on holdings, cause and reason.
 """
 
 from collections.abc import Sequence
@@ -36,6 +38,13 @@ class NoForecast(Kind):
             "Ask for its file, or take the model out of riskmon.toml.",
             "Another engine's VaR comes again",
         ),
+        "holdings": Topic(
+            184,
+            "data",
+            "No VaR from holdings",
+            "Have what is missing loaded. The official VaR does not depend on it.",
+            "VaR from holdings is made again",
+        ),
     }
     follows = True
 
@@ -55,6 +64,7 @@ class NoForecast(Kind):
         facts, model = alert.facts, one_line(alert.model or "", 60)
         since = f"since that of {facts['last_forecast']}" if facts["last_forecast"] else "at all"
         cause = "".join(_CAUSES.get(need, "") for need in facts["needs"])
+        cause = f" {one_line(facts['reason'], 900)}" if "reason" in facts else cause
         return f"{model} has no forecast {since}, though NAVs go up to {facts['last_nav']}.{cause}"
 
 
@@ -64,16 +74,22 @@ def _fault(fund: Watched, model: str) -> Episode | None:
     if fund.ended or (last or date.min) >= fund.due or too_early:
         return None
     spec, official = settings.models[model], model == fund.official
-    owed = official and (fund.had_official or fund.returns >= spec.returns_needed)
+    refusal = fund.refusals.get(model)
+    # Models on the same holdings fail together, and one alert says why.
+    if refusal and not official and (fund.official in fund.refusals or model != min(fund.refusals)):
+        return None
+    owed = refusal or (official and (fund.had_official or fund.returns >= spec.returns_needed))
     if not (last or owed) or fund.dormant or settings.fund(fund.code).benchmark_only:
         return None
     # Another engine's figure for one NAV may well come only with the next.
     if not spec.has_window and last and last >= fund.recent.dates[-2:][0].item():
         return None
     facts = {"last_forecast": last and str(last), "last_nav": str(fund.due)}
+    if refusal:
+        facts |= {"cause": refusal.cause, "reason": refusal.text}
     return Episode(
         kind="no_forecast",
-        rule="" if official else "challenger",
+        rule="" if official else "holdings" if refusal else "challenger",
         severity=Severity.SERIOUS if official else Severity.WARNING,
         model=model,
         opened_on=fund.today,

@@ -17,6 +17,7 @@ from riskmon.errors import RiskmonError
 from riskmon.store.database import is_database_fault, snapshot
 from riskmon.store.forecasts import fund_state
 from riskmon.store.forecasts.fund_state import FundState
+from riskmon.store.inputs.portfolios import PortfolioReader
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +52,10 @@ def advance_funds(run: RunContext, workers: Workers) -> None:
         open_executor(workers, len(due), warm_up) as (executor, width),
         progress_bar("Forecasting funds", len(due)) as step,
     ):
-        sent = (_send(run, executor, recipes, funds) for funds in _batches(due, recipes, width))
+        work = _Work(run, executor, recipes, {item for fund in due for item in fund.pending})
         try:
-            for batch in in_turn(sent, width):
-                _collect(run, executor, recipes, batch)
+            for batch in in_turn(map(work.send, _batches(due, recipes, width)), width):
+                work.collect(batch)
                 for _ in batch.funds:
                     step()
         except BrokenExecutor:
@@ -86,51 +87,60 @@ def _days_to_compute(fund: FundState, recipes: Recipes) -> int:
     return max((fund.newest - since).days - 2, 1)  # a weekend is no extra work
 
 
-def _send(
-    run: RunContext, executor: Executor, recipes: Recipes, funds: Sequence[FundState]
-) -> _Batch:
-    try:
-        jobs = _read_jobs(run, [fund.id for fund in funds], recipes)
-    except Exception as error:
-        if is_database_fault(error):
+class _Work:
+    """Sends batches to the workers, and commits what comes back."""
+
+    def __init__(
+        self, run: RunContext, executor: Executor, recipes: Recipes, pending: set[int]
+    ) -> None:
+        """`pending` are the ids of the changes that were queued when the run began."""
+        self._run, self._executor, self._recipes, self._pending = run, executor, recipes, pending
+        self._reader = PortfolioReader(run.connection, run.settings.factors)
+
+    def send(self, funds: Sequence[FundState]) -> _Batch:
+        try:
+            jobs = self._read_jobs([fund.id for fund in funds])
+        except Exception as error:
+            if is_database_fault(error):
+                raise
+            failed: Future[Outcome] = Future()
+            failed.set_exception(error)
+            return _Batch(funds, [], failed)
+        return _Batch(funds, [job.plan for job in jobs], self._executor.submit(work_out, jobs))
+
+    def collect(self, batch: _Batch) -> None:
+        """Commit the batch. One that failed is tried in halves, until the fault has one fund."""
+        funds = batch.funds
+        try:
+            outcome = batch.outcome.result()
+        except BrokenExecutor:
             raise
-        failed: Future[Outcome] = Future()
-        failed.set_exception(error)
-        return _Batch(funds, [], failed)
-    return _Batch(funds, [job.plan for job in jobs], executor.submit(work_out, jobs))
-
-
-def _read_jobs(run: RunContext, ids: list[int], recipes: Recipes) -> list[Job]:
-    connection = run.connection
-    with snapshot(connection, read_only=False):  # reserving ids counts as a write
-        states = fund_state.read_states(connection, run.as_of, ids)
-        series = fund_state.read_series(connection, ids)
-        changed = [fund.id for fund in states if fund.forecasting != recipes.of(fund).forecasting]
-        definitions = fund_state.read_definitions(connection, changed)
-        most = len(changed) * len(run.settings.models) * len(run.settings.levels)
-        fresh = iter(fund_state.reserve_series_ids(connection, most))
-        plans = [
-            plan_fund(fund, recipes.of(fund), series.get(fund.id, {}), definitions, fresh)
-            for fund in states
-        ]
-        return jobs_for(connection, plans, run.id)
-
-
-def _collect(run: RunContext, executor: Executor, recipes: Recipes, batch: _Batch) -> None:
-    """Commit the batch. One that failed is tried in halves, until the fault has one fund."""
-    funds = batch.funds
-    try:
-        outcome = batch.outcome.result()
-    except BrokenExecutor:
-        raise
-    except Exception as error:
-        if len(funds) == 1:
-            log.debug("Fund %r failed.", funds[0].code, exc_info=True)
-            run.fund_failed(funds[0].code, "Its forecasts could not be computed", error)
+        except Exception as error:
+            if len(funds) == 1:
+                log.debug("Fund %r failed.", funds[0].code, exc_info=True)
+                self._run.fund_failed(funds[0].code, "Its forecasts could not be computed", error)
+                return
+        else:
+            commit(self._run, self._recipes, batch.plans, outcome)
             return
-    else:
-        commit(run, recipes, batch.plans, outcome)
-        return
-    halves = funds[: len(funds) // 2], funds[len(funds) // 2 :]
-    for half in [_send(run, executor, recipes, half) for half in halves]:
-        _collect(run, executor, recipes, half)
+        halves = funds[: len(funds) // 2], funds[len(funds) // 2 :]
+        for half in [self.send(half) for half in halves]:
+            self.collect(half)
+
+    def _read_jobs(self, ids: list[int]) -> list[Job]:
+        run, connection, recipe = self._run, self._run.connection, self._recipes.of
+        with snapshot(connection, read_only=False):  # reserving ids counts as a write
+            states = fund_state.read_states(connection, run.as_of, ids)
+            if not all(self._pending.issuperset(fund.pending) for fund in states):
+                # Something was loaded meanwhile, so the prices that it keeps may be out of date.
+                self._reader = PortfolioReader(connection, run.settings.factors)
+            series = fund_state.read_series(connection, ids)
+            changed = [fund.id for fund in states if fund.forecasting != recipe(fund).forecasting]
+            definitions = fund_state.read_definitions(connection, changed)
+            most = len(changed) * len(run.settings.models) * len(run.settings.levels)
+            fresh = iter(fund_state.reserve_series_ids(connection, most))
+            plans = [
+                plan_fund(fund, recipe(fund), series.get(fund.id, {}), definitions, fresh)
+                for fund in states
+            ]
+            return jobs_for(connection, plans, self._reader, run.id)

@@ -9,7 +9,7 @@ from riskmon.daily.context import RunContext
 from riskmon.daily.forecasting.plan import Plan, Recipes, longest_lookback
 from riskmon.daily.forecasting.task import Outcome
 from riskmon.store.alerting import alerts
-from riskmon.store.forecasts import forecast_rows, fund_state
+from riskmon.store.forecasts import forecast_rows, fund_state, replays
 from riskmon.store.forecasts.forecast_rows import Rewind
 from riskmon.store.inputs import assets, nav_returns
 
@@ -20,6 +20,9 @@ def commit(run: RunContext, recipes: Recipes, plans: Sequence[Plan], outcome: Ou
     with connection.begin():
         _make_room(run, plans)
         forecast_rows.append(connection, funds, outcome.rows)
+        kept = {plan.fund.id: plan.replays_kept_through for plan in plans}
+        replayed = {fund: day for fund, day in kept.items() if day < date.max}
+        replays.replace_after(connection, replayed, outcome.replays)
         opened = alerts.apply(connection, [outcome.alerts], run.id)
         done = [
             replace(plan.fund, forecasting=plan.recipe.forecasting, judging=plan.recipe.judging)
@@ -52,7 +55,7 @@ def _make_room(run: RunContext, plans: Sequence[Plan]) -> None:
                 cleared.append((fund.id, step.series[key], step.horizon_kept_through(key)))
             horizons |= {step.series[key]: recipe.horizon_of(key) for key in step.new_horizons}
         created += [
-            (own, fund.id, model, level, recipe.specs[model], recipe.start)
+            (own, fund.id, model, level, *recipe.definition(model))
             for (model, level), own in plan.created.items()
         ]
     connection = run.connection
@@ -68,5 +71,7 @@ def _queue_rules(run: RunContext, plans: Sequence[Plan], recipes: Recipes) -> No
     for plan in plans:
         for code, mandate in recipes.mandates_measuring(plan.fund.code):
             since[code] = min(plan.unchanged_through(mandate.model), since.get(code, date.max))
+        # Its hypothetical returns count against whichever model is official.
+        since[plan.fund.code] = min(since[plan.fund.code], plan.replays_kept_through)
     ids = assets.ids_of(run.connection, "fund", since)
     nav_returns.queue(run.connection, "rules", {ids[code]: since[code] for code in ids})

@@ -13,9 +13,10 @@ from riskmon.models.forecast import FundReturns, forecast_funds, simulate_var
 from riskmon.models.registry import Input
 from riskmon.models.result import Forecasts
 from riskmon.models.varcov import Varcov, varcov
+from riskmon.portfolio.replay import Replay, forecast_replays, simulate_replays
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts.forecast_rows import Exposure
-from riskmon.store.forecasts.fund_state import CARRIED, EARLIER
+from riskmon.store.forecasts.fund_state import CARRIED
 
 
 def fill(grid: Grid) -> None:
@@ -43,18 +44,37 @@ def _from_returns(grid: Grid) -> None:
 
 def _fund_returns(part: Part, first: int) -> FundReturns:
     """The fund's usable returns, with a forecast wanted for each of `part.returns[first:]`."""
-    earlier = EARLIER.decode(part.job.history.earlier)
-    order = earlier["date"].argsort(kind="stable")
-    dates, values, status = (
-        np.concatenate([earlier[name][order], part.returns[name]])
-        for name in ("date", "value", "status")
-    )
+    own = part.job.history.all_returns()
+    dates, values, status = own["date"], own["value"], own["status"]
     # The oldest row is the fund's first NAV, or was read only for its date.
     usable = status[1:] <= REVERSAL
     returns, spans = values[1:][usable], (dates[1:] - dates[:-1])[usable].astype(np.int64)
     ordinals = part.returns["ordinal"]
     offset = int(ordinals[-1]) - len(returns)
     return FundReturns(returns, ordinals[first:] - offset, offset, spans)
+
+
+def _from_replays(grid: Grid) -> None:
+    """Each model reads the returns that each day's portfolio would have had."""
+    _carry(grid)
+    parts = [(index, part.job.replays) for index, part in enumerate(grid.parts) if part.job.replays]
+    for model in dict.fromkeys(model for model, _ in grid.keys):
+        columns: list[int] = []
+        replays: list[Replay] = []
+        for index, fund in parts:
+            new = grid.new_columns(index)
+            own = fund.last(model, len(new))
+            columns += new[len(new) - len(own) :]
+            replays += own
+        if replays:
+            made = forecast_replays({model: grid.recipe.models[model]}, _levels(grid), replays)
+            _place(grid, np.array(columns), made)
+    for index, fund in parts:
+        part = grid.parts[index]
+        for (model, level), days, first in part.horizons():
+            if replays := fund.last(model, len(part.returns) - first):
+                var = simulate_replays(grid.recipe.models[model], level, days, replays)
+                grid.add_horizon_vars(part, (model, level), part.returns["date"][-len(var) :], var)
 
 
 def _from_holdings(grid: Grid) -> None:
@@ -101,6 +121,7 @@ def _from_external(grid: Grid) -> None:
 
 _FILLERS: dict[Input, Callable[[Grid], None]] = {
     "returns": _from_returns,
+    "replay": _from_replays,
     "holdings": _from_holdings,
     "external": _from_external,
 }

@@ -1,18 +1,21 @@
 """Reading all that a fund's task needs, since a worker has no database."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 from sqlalchemy import Connection
 
 from riskmon.alerts.grading import JUDGED_KINDS
 from riskmon.basics.returns import LEAD, ReturnRules
 from riskmon.daily.forecasting.plan import Plan, longest_lookback
+from riskmon.daily.forecasting.replays import FundReplays
 from riskmon.loading.refresh import stored_rules
 from riskmon.store.bulk import Records
-from riskmon.store.forecasts import external, fund_state
+from riskmon.store.forecasts import external, fund_state, replays
 from riskmon.store.forecasts.fund_state import History
 from riskmon.store.inputs.holdings import Holdings, read_holdings
+from riskmon.store.inputs.portfolios import PortfolioReader
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,14 @@ class Job:
     history: History
     holdings: Holdings | None
     external: Records | None  # external.FORECASTS
+    replays: FundReplays | None
     return_rules: ReturnRules
     run_id: int
 
 
-def jobs_for(connection: Connection, plans: Sequence[Plan], run_id: int) -> list[Job]:
+def jobs_for(
+    connection: Connection, plans: Sequence[Plan], reader: PortfolioReader, run_id: int
+) -> list[Job]:
     wanted = {plan.fund.id: plan.dates_to_read for plan in plans}
     lookback = longest_lookback(plans)
     histories = fund_state.read_histories(connection, wanted, lookback, JUDGED_KINDS)
@@ -40,10 +46,36 @@ def jobs_for(connection: Connection, plans: Sequence[Plan], run_id: int) -> list
     ]
     given = external.read_forecasts(connection, series) if series else {}
     rules, jobs = stored_rules(connection), []
+    replayed = _replays(connection, reader, plans, histories, rules)
     for plan in plans:
         fund, dates, holdings = plan.fund.id, wanted[plan.fund.id], None
         if "holdings" in plan.recipe.series_by_input:
             # Whether an interval is a gap depends on the NAVs before it.
             holdings = read_holdings(connection, fund, dates.first, dates.last, lookback + LEAD)
-        jobs.append(Job(plan, histories[fund], holdings, given.get(fund), rules, run_id))
+        inputs = histories[fund], holdings, given.get(fund), replayed.get(fund)
+        jobs.append(Job(plan, *inputs, rules, run_id))
     return jobs
+
+
+def _replays(
+    connection: Connection,
+    reader: PortfolioReader,
+    plans: Sequence[Plan],
+    histories: Mapping[int, History],
+    rules: ReturnRules,
+) -> dict[int, FundReplays]:
+    wanted, settings = {}, {}
+    for plan in plans:
+        fund, recipe = plan.fund.id, plan.recipe
+        if recipe.valuation:
+            first = max(plan.replays_kept_through + timedelta(days=1), recipe.start or date.min)
+            window = max(spec.window for spec in recipe.replayed.values())
+            returns = histories[fund].all_returns()
+            wanted[fund] = replays.Wanted(returns, first, window, recipe.valuation.currency)
+            settings[fund] = recipe.replayed, recipe.valuation.holdings.rules
+    if not (found := replays.read_portfolios(reader, wanted, rules.gap_days)):
+        return {}
+    loads = replays.current_loads(connection, {fund: wanted[fund].first for fund in found})
+    return {
+        fund: FundReplays(fund, own, loads[fund], *settings[fund]) for fund, own in found.items()
+    }

@@ -11,6 +11,9 @@ from typing import NamedTuple
 from riskmon.models.registry import Input
 from riskmon.models.spec import ModelSpec
 from riskmon.settings import BacktestSettings, Mandate, Settings
+from riskmon.settings.factors import FactorSettings
+from riskmon.settings.fields import Section
+from riskmon.settings.holdings import HoldingsSettings
 from riskmon.settings.mandate import compared_with
 from riskmon.store.forecasts.fund_state import (
     DatesToRead,
@@ -36,6 +39,14 @@ class Horizon(NamedTuple):
         return cls(int(days), date.fromisoformat(first))
 
 
+class Valuation(Section):
+    """The settings besides its model's that a VaR from holdings depends on."""
+
+    currency: str | None
+    holdings: HoldingsSettings
+    factors: dict[str, FactorSettings]
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """The settings that a fund's forecasts, statistics and backtest alerts depend on."""
@@ -46,6 +57,7 @@ class Recipe:
     backtest: BacktestSettings
     alerted: bool  # false for a fund that only serves as a benchmark
     horizons: Mapping[SeriesKey, Horizon]  # of the series that a limit rests on
+    valuation: Valuation | None  # None unless a model replays the fund's holdings
 
     @cached_property
     def specs(self) -> dict[str, str]:
@@ -54,8 +66,26 @@ class Recipe:
     @cached_property
     def forecasting(self) -> str:
         """Stored with a fund: when it differs, the fund's series are compared with the models."""
-        horizons = sorted(self.horizons.items())
-        return fingerprint(sorted(self.specs.items()), self.levels, self.start, *horizons)
+        more = [*sorted(self.horizons.items()), *filter(None, [self._valuation])]
+        return fingerprint(sorted(self.specs.items()), self.levels, self.start, *more)
+
+    @cached_property
+    def _valuation(self) -> str | None:
+        if self.valuation is None:
+            return None
+        stated = self.valuation.model_dump(exclude_defaults=True)
+        return json.dumps(
+            stated | {"holdings": self.valuation.holdings.model_dump()}, sort_keys=True
+        )
+
+    @cached_property
+    def replayed(self) -> dict[str, ModelSpec]:
+        """The models that read the fund's replayed holdings, in the order of their names."""
+        return {name: spec for name, spec in sorted(self.models.items()) if spec.input == "replay"}
+
+    def definition(self, model: str) -> tuple[str, date | None, str | None]:
+        """All that the forecasts of this model's series depend on, as it is stored with them."""
+        return self.specs[model], self.start, self._valuation if model in self.replayed else None
 
     @cached_property
     def judging(self) -> str:
@@ -116,15 +146,24 @@ class Recipes:
                 horizon = Horizon(mandate.rules.horizon_days, mandate.first - lead)
                 horizons[mandate.model, mandate.rules.level] = horizon
         alerted = not settings.fund(fund.code).benchmark_only
-        key = fund.has_holdings, alerted, frozenset(unneeded), frozenset(horizons.items())
-        if key not in self._shared:
-            models = {
-                name: spec
-                for name, spec in settings.models.items()
-                if name not in unneeded and (fund.has_holdings or "holdings" not in spec.needs)
-            }
+        # A benchmark without holdings is its own portfolio, so the model reads its NAVs.
+        compared = frozenset(mandate.model for code, mandate in mandates if code != fund.code)
+        currency = settings.currency_of(fund.code) if fund.has_holdings else None
+        own = frozenset(unneeded), frozenset(horizons.items()), compared, currency
+        if (key := (fund.has_holdings, alerted, *own)) not in self._shared:
+            models = {}
+            for name, spec in settings.models.items():
+                if spec.input == "replay" and name in compared and not fund.has_holdings:
+                    models[name] = spec.model_copy(update={"basis": "navs"})
+                elif name not in unneeded and (fund.has_holdings or "holdings" not in spec.needs):
+                    models[name] = spec
+            valuation = None
+            if any(spec.input == "replay" for spec in models.values()):
+                valuation = Valuation(
+                    currency=currency, holdings=settings.holdings, factors=settings.factors
+                )
             shared = settings.levels, settings.start, settings.backtest
-            self._shared[key] = Recipe(models, *shared, alerted, horizons)
+            self._shared[key] = Recipe(models, *shared, alerted, horizons, valuation)
         return self._shared[key]
 
 
@@ -179,11 +218,20 @@ class Plan:
     steps: list[Step]
     created: SeriesIds
     retired: list[int]
+    replays_retired: bool = False  # whether one of those was made from replayed holdings
+
+    @cached_property
+    def replays_kept_through(self) -> date:
+        """The date up to which the stored replays stay. The fund's holdings are read after it."""
+        own = (step for step in self.steps if step.input == "replay")
+        kept = (step.horizon_kept_through(key) for step in own for key in step.series)
+        return date.min if self.replays_retired else min(kept, default=date.max)
 
     @cached_property
     def dates_to_read(self) -> DatesToRead:
         carrying = [step for step in self.steps if step.keep_through > date.min]
         first = min((step.read_from for step in self.steps), default=self.fund.newest)
+        first = min(first, self.replays_kept_through)
         return DatesToRead(
             first=first,
             last=self.fund.newest,
@@ -231,14 +279,16 @@ def plan_fund(
             (model, level): series_id
             for (model, level), series_id in stored.items()
             if level in recipe.levels
-            and definitions[series_id][:2] == (recipe.specs.get(model), recipe.start)
+            and model in recipe.models
+            and definitions[series_id][:3] == recipe.definition(model)
         }
         retired = sorted({*stored.values()} - {*valid.values()})
         new_horizons = {
             key for key, own in valid.items() if definitions[own].horizon != recipe.horizon_of(key)
         }
 
-    before = {"holdings": fund.before_holdings, "external": fund.before_external}
+    before = dict.fromkeys(("holdings", "replay"), fund.before_holdings)
+    before["external"] = fund.before_external
     steps: list[Step] = []
     created: SeriesIds = {}
     for source, keys in recipe.series_by_input.items():
@@ -254,4 +304,5 @@ def plan_fund(
                 )
             )
             created |= new
-    return Plan(fund, recipe, steps, created, retired)
+    replays_retired = any(definitions[own].valuation for own in retired)
+    return Plan(fund, recipe, steps, created, retired, replays_retired)

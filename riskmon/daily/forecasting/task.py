@@ -14,6 +14,7 @@ from riskmon.daily.forecasting.jobs import Job
 from riskmon.daily.forecasting.judge import judge
 from riskmon.models import forecast
 from riskmon.store.forecasts.forecast_rows import Rows
+from riskmon.store.forecasts.replays import ReplayRows
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Outcome:
     """What there is to store, and how many forecasts were made and judged."""
 
     rows: list[Rows] = field(default_factory=list)
+    replays: ReplayRows = field(default_factory=ReplayRows)
     alerts: Changes = field(default_factory=Changes)
     forecasts: int = 0
     judged: int = 0
@@ -42,6 +44,9 @@ def work_out(jobs: Sequence[Job], *, allow_early: bool = False) -> Outcome:
             outcome.alerts += changes
         outcome.forecasts += int((grid.made & (grid.made_by == grid.run_id)).sum())
         outcome.judged += len(judged.track)
+    for job in jobs:
+        if job.replays:
+            job.replays.add_rows(outcome.replays)
     return outcome
 
 

@@ -82,12 +82,12 @@ def retire_series(connection: Connection, ids: Sequence[int], run_id: int) -> No
 
 def create_series(
     connection: Connection,
-    series: Sequence[tuple[int, int, str, float, str, date | None]],
+    series: Sequence[tuple[int, int, str, float, str, date | None, str | None]],
     run_id: int,
 ) -> None:
-    """Store each (reserved id, fund id, model, level, model's fingerprint, first date)."""
+    """Store each (reserved id, fund id, model, level, fingerprint, first date, valuation)."""
     if series:
-        names = ("created_by", "id", "asset_id", "model", "level", "spec", "start")
+        names = ("created_by", "id", "asset_id", "model", "level", "spec", "start", "valuation")
         copy_rows(connection, "series", names, ((run_id, *own) for own in series))
 
 

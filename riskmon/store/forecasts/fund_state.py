@@ -8,11 +8,12 @@ from functools import lru_cache
 from struct import unpack
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.basics.returns import REVERSAL
 from riskmon.store import schema
-from riskmon.store.bulk import Record
+from riskmon.store.bulk import Record, Records
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.inputs.nav_returns import RETURNS
 
@@ -35,6 +36,7 @@ class Definition(NamedTuple):
 
     spec: str  # its model's fingerprint
     start: date | None
+    valuation: str | None  # the other settings behind a VaR from holdings
     horizon: str | None  # which VaRs over the rules' horizon are kept for it
 
 
@@ -84,6 +86,12 @@ class History:
     recent: bytes | None  # their bits, end to end
     hits: bytes | None  # HITS: all judged forecasts, for a rewound fund only
     alerts: str | None  # JSON: [model, level, kind, opened_on, resolved_on, id, severity, facts]
+
+    def all_returns(self) -> Records:
+        """`earlier` and `returns` as EARLIER, oldest first."""
+        earlier, later = EARLIER.decode(self.earlier), RETURNS.decode(self.returns)
+        earlier = earlier[earlier["date"].argsort(kind="stable")]
+        return np.concatenate([earlier, later[["date", "value", "status"]].astype(earlier.dtype)])
 
 
 def read_states(
@@ -144,7 +152,7 @@ def _keys(models: str, levels: bytes) -> list[SeriesKey]:
 def read_definitions(connection: Connection, ids: Sequence[int]) -> dict[int, Definition]:
     """By id, the current series of these funds."""
     sql = """
-        SELECT id, spec, start, horizon FROM series
+        SELECT id, spec, start, valuation, horizon FROM series
         WHERE asset_id = ANY(:ids) AND retired_by IS NULL
     """
     return {row.id: Definition(*row[1:]) for row in rows(connection, sql, ids=list(ids))}

@@ -26,7 +26,14 @@ _FORECASTS = Record(
     hypothetical=("double", "'NaN'"),  # the return of the unchanged portfolio; NaN if unknown
 )
 _HYPOTHETICAL = Record(date="date", value="double")
-_ORDINALS = Record(date="date", ordinal="integer")
+_ORDINALS = Record(
+    date="date",
+    ordinal="integer",
+    replayed=(
+        "integer",
+        "coalesce((SELECT max(history) FROM replay WHERE asset_id = w.id AND as_of = date), 0)",
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -158,7 +165,10 @@ def read_returns(
 
 
 def read_ordinals(connection: Connection, since: Mapping[int, date]) -> dict[int, Records]:
-    """By fund, how many usable returns it had on each date that a run has taken in."""
+    """By fund, how many usable returns it had on each date that a run has taken in.
+
+    `replayed` is the days of history behind its VaR from holdings, or 0 if it has none.
+    """
     sql = f"""
         SELECT w.id, (SELECT {_ORDINALS.aggregate("date")} FROM nav_return
                       WHERE asset_id = w.id AND date > w.since AND date <= t.through) AS ordinals

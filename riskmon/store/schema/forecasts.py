@@ -57,6 +57,7 @@ series = Table(
     *optional(Date, "start"),
     *optional(Integer, "retired_by"),
     *optional(Text, "horizon"),  # which of its VaRs horizon_var keeps
+    *optional(Text, "valuation"),  # the other settings behind a VaR from holdings
     Index(
         "series_current",
         "asset_id",

@@ -1,0 +1,214 @@
+"""What goes into a VaR from holdings, and what is stored beside it."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from riskmon.basics.returns import GAP, HELD, REVERSAL
+from riskmon.portfolio.holdings import FundHistory, Reason, Terms
+from riskmon.portfolio.market import Market
+from riskmon.store.array_parameters import SINCE, delete_for_each, since_each, unnest
+from riskmon.store.bulk import Record, Records, copy_rows
+from riskmon.store.database import execute, rows
+from riskmon.store.inputs.portfolios import Portfolio, PortfolioReader
+
+_BESIDE_NAVS = Record(
+    date="date",
+    actual=("double", f"CASE WHEN status <= {REVERSAL} THEN r.value ELSE 'NaN' END"),
+    hypothetical=("double", "coalesce(h.value, 'NaN')"),
+    unsure=("double", "coalesce(unsure, 'NaN')"),
+)
+
+
+class Wanted(NamedTuple):
+    """A fund whose portfolios are to be replayed on its NAV dates from `first` on."""
+
+    returns: Records  # `date` and `status`, oldest first: `window` before `first`, or all there are
+    first: date
+    window: int
+    currency: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class FundPortfolios:
+    """All that a replay of one fund needs. Funds that are read together share their market."""
+
+    history: FundHistory
+    first: int  # the place of the first wanted date that has a portfolio
+    market: Market
+
+
+def read_portfolios(
+    reader: PortfolioReader, wanted: Mapping[int, Wanted], gap_days: int, more: Iterable[Terms] = ()
+) -> dict[int, FundPortfolios]:
+    """By fund id, for the funds that have a portfolio by their last date. `more` are priced too."""
+    spans = {}
+    for fund, own in wanted.items():
+        dates = own.returns["date"]
+        if (place := int(dates.searchsorted(np.datetime64(own.first)))) < len(dates):
+            spans[fund] = dates[max(place - 1, 0)].item(), dates[-1].item()
+    found: dict[int, list[Portfolio]] = reader.portfolios(spans) if spans else {}
+    histories, since = {}, date.max
+    for fund, portfolios in found.items():
+        if not portfolios:
+            continue
+        own, began = wanted[fund], portfolios[0].holdings.date
+        dates, status = own.returns["date"].copy(), own.returns["status"]
+        long = np.diff(dates, prepend=dates[:1]).astype(np.int64) > gap_days
+        gaps = (status == GAP) | (status == HELD) & long
+        history = FundHistory(dates, [each.holdings for each in portfolios], own.currency, gaps)
+        first = int(dates.searchsorted(max(np.datetime64(own.first), began)))
+        histories[fund] = history, first
+        # A young fund's window reaches into the time before it.
+        oldest = dates[first - own.window].item() if first >= own.window else date.min
+        since = min(since, oldest, began.astype(date))
+    if not histories:
+        return {}
+    until = max(last for _, last in spans.values())
+    market = reader.market([each for own in found.values() for each in own], since, until, more)
+    return {fund: FundPortfolios(*own, market) for fund, own in histories.items()}
+
+
+def current_loads(connection: Connection, since: Mapping[int, date]) -> dict[int, dict[date, int]]:
+    """By fund and date, the load of each portfolio from the one in force before its date on."""
+    own = "FROM portfolio WHERE asset_id = w.id AND replaced_by IS NULL"
+    sql = f"""
+        SELECT w.id, p.* FROM {SINCE}, LATERAL (
+            SELECT date, load_id {own}
+              AND date >= coalesce((SELECT max(date) {own} AND date < w.since), w.since)) p
+    """
+    found: dict[int, dict[date, int]] = {fund: {} for fund in since}
+    for fund, day, load in rows(connection, sql, **since_each(since)):
+        found[fund][day] = load
+    return found
+
+
+class Coverage(NamedTuple):
+    """A row of `replay`."""
+
+    asset_id: int
+    as_of: date
+    model: str
+    portfolio_date: date
+    priced: float
+    filled: float
+    unpriced: float
+    history: int | None
+    cause: str | None
+    reason: str | None
+    notes: str | None
+
+
+class Contribution(NamedTuple):
+    """A row of `contribution`. The arrays are PostgreSQL's literals, which a worker writes."""
+
+    asset_id: int
+    as_of: date
+    portfolio_date: date
+    load_id: int
+    weights: str
+    shares: str
+    by_risk: list[float]
+
+
+class HypotheticalReturn(NamedTuple):
+    """A row of `hypothetical_return`: with the holdings that lost most, and those filled in."""
+
+    asset_id: int
+    date: date
+    value: float
+    unsure: float
+    losers: list[str]
+    guessed: list[str]
+    losses: list[float]
+
+
+@dataclass
+class ReplayRows:
+    """Some funds' new rows, by table."""
+
+    replay: list[Coverage] = field(default_factory=list)
+    contribution: list[Contribution] = field(default_factory=list)
+    hypothetical_return: list[HypotheticalReturn] = field(default_factory=list)
+
+
+def replace_after(connection: Connection, since: Mapping[int, date], new: ReplayRows) -> None:
+    """Put the new rows in the place of each fund's rows after its date."""
+    for table, lines in vars(new).items() if since else ():
+        day = "date" if table == "hypothetical_return" else "as_of"
+        sql = delete_for_each(table, SINCE, f"asset_id = w.id AND {day} > w.since")
+        execute(connection, sql, **since_each(since))
+        if lines:
+            copy_rows(connection, table, lines[0]._fields, lines)
+
+
+def read_rows(connection: Connection, fund_id: int) -> ReplayRows:
+    """All of a fund's stored rows."""
+    columns = "asset_id, as_of, portfolio_date, load_id, weights::text, shares::text, by_risk"
+
+    def read(table: str, names: str = "*") -> Sequence[tuple]:  # type: ignore[type-arg]
+        return rows(connection, f"SELECT {names} FROM {table} WHERE asset_id = :id", id=fund_id)
+
+    return ReplayRows(
+        [Coverage(*row) for row in read("replay")],
+        [Contribution(*row) for row in read("contribution", columns)],
+        [HypotheticalReturn(*row) for row in read("hypothetical_return")],
+    )
+
+
+def refusals(connection: Connection, days: Mapping[int, date]) -> dict[int, dict[str, Reason]]:
+    """By fund and model, why there is no VaR from holdings as of the fund's date."""
+    sql = f"""
+        SELECT w.id, model, cause, reason FROM {SINCE}
+        JOIN replay r ON (r.asset_id, r.as_of) = (w.id, w.since) WHERE cause IS NOT NULL
+        ORDER BY model
+    """
+    found: dict[int, dict[str, Reason]] = {}
+    for fund, model, cause, reason in rows(connection, sql, **since_each(days)):
+        found.setdefault(fund, {})[model] = Reason(cause, reason)
+    return found
+
+
+class Compared(NamedTuple):
+    """A fund's latest returns beside those of its holdings."""
+
+    code: str
+    news_from: date
+    days: Records  # date, actual, hypothetical, unsure; oldest first, with NaN where there is none
+
+
+def recent_hypothetical(connection: Connection, days: int, lead: int) -> list[Compared]:
+    """For each fund with a hypothetical return in its last so many days, with `lead` NAVs more."""
+    recent = "greatest(t.watched_from, t.through - :days)"
+    sql = f"""
+        SELECT a.code, {recent}, (
+            SELECT {_BESIDE_NAVS.aggregate("date")}
+            FROM nav_return r LEFT JOIN hypothetical_return h USING (asset_id, date)
+            WHERE asset_id = a.id AND date <= t.through AND date >= coalesce((
+                SELECT date FROM nav_return WHERE asset_id = a.id AND date < {recent}
+                ORDER BY date DESC OFFSET :lead LIMIT 1), '-infinity'))
+        FROM fund_state t JOIN asset a ON a.id = t.asset_id
+        WHERE EXISTS (
+            SELECT FROM hypothetical_return WHERE asset_id = a.id AND date >= {recent} OFFSET 0)
+    """
+    found = rows(connection, sql, days=days, lead=lead)
+    return [Compared(code, first, _BESIDE_NAVS.decode(data)) for code, first, data in found]
+
+
+def hypothetical_on(
+    connection: Connection, wanted: Collection[tuple[str, date]]
+) -> dict[tuple[str, date], tuple[float, HypotheticalReturn]]:
+    """By fund code and date, the fund's own return and that of its holdings, if both are known."""
+    sql = f"""
+        SELECT w.fund, r.value, h.* FROM {unnest(fund="text", day="date")}
+        JOIN asset a ON a.code = w.fund AND a.kind = 'fund'
+        JOIN hypothetical_return h ON (h.asset_id, h.date) = (a.id, w.day)
+        JOIN nav_return r ON (r.asset_id, r.date) = (a.id, w.day) AND status <= {REVERSAL}
+    """
+    funds, days = [fund for fund, _ in wanted], [day for _, day in wanted]
+    found = rows(connection, sql, fund=funds, day=days) if wanted else ()
+    return {(row[0], row.date): (row[1], HypotheticalReturn(*row[2:])) for row in found}
