@@ -8,6 +8,7 @@ counted days, oldest first.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from riskmon.basics.arrays import Bools, Floats, Ints
 LEAST_VAR = 1e-4  # of NAV: against a smaller VaR a return's size means nothing
 USUAL_DAYS, FEWEST_DAYS = 500, 250  # that set the usual size
 OPENS_ABOVE, HIGHEST = 3.0, 4.5
-FALL = 1.3  # the NAV-based VaR over this one must have grown as many times, or the market moved
+QUIET_BELOW = 1.0  # the score of a NAV-based model: if that is up too, the market has moved
+FALL = 1.2  # how many times the NAV-based VaR must have grown against this one
 
 _GROWTH = 1.5
 _LARGEST = 3.0  # times the usual size, so that no single day decides
@@ -62,34 +64,48 @@ def drift_scores(sizes: Floats, first: int = 0) -> tuple[Floats, Ints, Floats]:
         if score == 0:  # the usual size stands still while the score is up, or it would catch up
             before = sizes[max(day - USUAL_DAYS, 0) : day]
             start, usual = day, max(float(before.sum()) / len(before), 1e-9)
-        evidence = min(sizes[day] / usual, _LARGEST) * (1 - 1 / _GROWTH) - math.log(_GROWTH)
-        score = min(max(score + evidence, 0.0), HIGHEST)
+        score = _next_score(score, sizes[day] / usual)
         scores[day], began[day], usuals[day] = score, start, usual
     return scores, began, usuals
 
 
-def drift(returns: Floats, var: Floats, nav_var: Callable[[Ints], Floats]) -> Drift:
-    """The drift of a VaR series from its first counted day on.
+def _next_score(score: float, size: float) -> float:
+    """After a day whose size was so many times the usual one."""
+    evidence = min(size, _LARGEST) * (1 - 1 / _GROWTH) - math.log(_GROWTH)
+    return min(max(score + evidence, 0.0), HIGHEST)
+
+
+def drift(returns: Floats, var: Floats, nav_var: Callable[[Ints], Floats], first: int = 0) -> Drift:
+    """The drift of a VaR series on its counted days; `first` is that of `drift_scores`.
 
     `nav_var` gives a NAV-based model's VaR for some of the days, NaN where it has none. It is only
     asked when the score is high.
     """
     sizes = np.abs(returns) / var
-    scores, began, usuals = drift_scores(sizes)
+    scores, began, usuals = drift_scores(sizes, first)
     too_low, high = np.full(len(sizes), np.nan), np.flatnonzero(scores > OPENS_ABOVE)
-    if len(high):
-        needed = np.arange(max(began[high[0]] - USUAL_DAYS, 0), high[-1] + 1)
-        other = np.full(len(sizes), np.nan)
-        other[needed] = nav_var(needed)
-        gaps = np.log(np.where(other > LEAST_VAR, other, np.nan) / var)
-        for day in high.tolist():
-            start = began[day]
-            before, since = gaps[max(start - USUAL_DAYS, 0) : start], gaps[start : day + 1]
-            fall = math.exp(_mean(since) - _mean(before))
+    for start in np.unique(began[high]).tolist():
+        days = high[began[high] == start]
+        before = np.arange(max(start - USUAL_DAYS, 0), start)
+        since = np.arange(start, days[-1] + 1)
+        (gap_before, size_before), (gaps, others) = (
+            _against(returns[part], var[part], nav_var(part)) for part in (before, since)
+        )
+        relative = np.nan_to_num(others / max(_mean(size_before), 1e-9), nan=1.0)
+        market = [*accumulate(relative.tolist(), _next_score, initial=0.0)]
+        for day in days.tolist():
+            length = day + 1 - start
+            fall = math.exp(_mean(gaps[:length]) - _mean(gap_before))
             growth = float(sizes[start : day + 1].mean() / usuals[day])
-            if fall > FALL and growth > 1:
+            if market[length] < QUIET_BELOW and fall > FALL and growth > 1:
                 too_low[day] = 1 - 1 / min(fall, growth)  # each alone tends to overstate it
     return Drift(scores, began, too_low)
+
+
+def _against(returns: Floats, var: Floats, nav_var: Floats) -> tuple[Floats, Floats]:
+    """The log of the NAV-based VaR over this one, and each return's size against the former."""
+    known = np.where(nav_var > LEAST_VAR, nav_var, np.nan)
+    return np.log(known / var), np.abs(returns) / known
 
 
 def _mean(values: Floats) -> float:

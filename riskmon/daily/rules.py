@@ -21,6 +21,7 @@ from riskmon.alerts.kinds.limit_unknown import unknown_episodes
 from riskmon.alerts.kinds.overshootings import overshooting_episodes
 from riskmon.alerts.records import Episode
 from riskmon.daily.context import RunContext
+from riskmon.daily.drift import follow_drift
 from riskmon.daily.forecasting.plan import fingerprint
 from riskmon.daily.grading import grade_backtests
 from riskmon.daily.limit_use import read_limit_days
@@ -62,7 +63,7 @@ def apply_rules(run: RunContext) -> None:
     ]
 
     def check(funds: Sequence[RuleState]) -> tuple[int, Sequence[RuleState]]:
-        opened = _apply(run, funds)
+        opened = _apply(run, funds) + follow_drift(run, funds, changed)
         grade_backtests(run, funds)
         new = (fund for fund in funds if fund.id in changed)
         mandates = {f.id: (settings.mandates(f.code), _others(settings, f.code)) for f in new}

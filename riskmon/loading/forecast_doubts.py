@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.backtests.conventions import convention_fault, unit_doubt
+from riskmon.backtests.conventions import convention_fault, es_remark, unit_doubt
 from riskmon.backtests.coverage import MIN_FORECASTS
 from riskmon.basics.arrays import Floats
 from riskmon.basics.returns import REVERSAL
@@ -24,7 +24,7 @@ _OTHER_UNIT = 25  # a ratio that no model gives, and that a slip of 100 passes
 @dataclass(frozen=True)
 class Doubt:
     cause: str
-    refusable: bool = True  # false where the user has stated the unit
+    refusable: bool = True  # false where the user has stated the unit, or the VaR itself is sound
 
 
 def doubts_by_fund(
@@ -70,7 +70,8 @@ def _doubt(own: dict[date, Figures], returns: Records, options: ForecastOptions)
         # One day's figure may be a real crash.
         enough = np.isfinite(hypothetical).sum() >= MIN_FORECASTS
         return Doubt(cause, refusable=bool(enough) and options.return_unit is None)
-    return None
+    remark = es_remark(var, es)
+    return Doubt(remark[0].lower() + remark[1:], refusable=False) if remark else None
 
 
 def _twenty_day_fault(returns: Floats, var: Floats, var_20d: Floats) -> str | None:

@@ -15,6 +15,7 @@ from riskmon.models.windows import Samples, Windows
 Model = Callable[[Windows, ModelSpec, Chances], Tail]
 Simulation = Callable[[Windows, ModelSpec, Chances, int], Tail]  # the last is the horizon
 
+NAV_BASED = ModelSpec(kind="adaptive", min_history=60)
 _CELLS_A_BATCH = 2**17  # a megabyte an array, however long the history
 
 
@@ -100,8 +101,7 @@ def nav_based_var(returns: Floats, spans: Floats, days: Ints) -> Floats:
 
     It is the yardstick for drift, and so depends on no setting.
     """
-    spec = ModelSpec(kind="adaptive", min_history=60)
-    (result,) = forecast({"": spec}, [0.99], returns, days, spans=spans).values()
+    (result,) = forecast({"": NAV_BASED}, [0.99], returns, days, spans=spans).values()
     return np.where(result.made, result.var[:, 0], np.nan)
 
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 ALERT_KINDS = (
     "backtest",
     "conservative",
+    "drift",
     "overshootings",
     "limit",
     "limit_unknown",

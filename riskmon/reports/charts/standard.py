@@ -1,4 +1,4 @@
-"""The charts of returns, p-values, limit use and competing models.
+"""The charts of returns, p-values, limit use, drift and competing models.
 
 Arrays have shape (n,), oldest day first. A `readable` chart also carries each day's figures in
 words, for the desk.
@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from riskmon.backtests.counts import exceeded
+from riskmon.backtests.drift import HIGHEST, OPENS_ABOVE
 from riskmon.basics.arrays import Days, Floats
 from riskmon.basics.wording import percent, probability, use_name
 from riskmon.reports.charts.chart import (
@@ -75,6 +76,14 @@ def limit_chart(days: Days, use: Floats, warning_at: float, *, readable: bool = 
         for day, share in (zip(days, use.tolist(), strict=True) if readable else ())
     ]
     return Chart("Share of the limit in use", days, scale, layers, readings=readings)
+
+
+def drift_chart(days: Days, scores: Floats, *, readable: bool = False) -> Chart:
+    """The drift score, and the line above which an alert can open."""
+    layers: list[Layer] = [Line(scores), Rule(OPENS_ABOVE, ink=WARNING)]
+    pairs = zip(days, scores.tolist(), strict=True) if readable else ()
+    readings = [f"{day}: score {score:.1f}" for day, score in pairs]
+    return Chart("Drift score", days, number_scale(0, HIGHEST), layers, 130, readings=readings)
 
 
 def models_chart(

@@ -14,10 +14,16 @@ from riskmon.alerts.kind import Account
 from riskmon.alerts.kinds.limit import limit_clause
 from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert, Facts
-from riskmon.basics.arrays import Floats
+from riskmon.basics.arrays import Days, Floats
 from riskmon.reports.challengers import ranking, var_by_model
 from riskmon.reports.charts.inline import inline_chart
-from riskmon.reports.charts.standard import limit_chart, models_chart, p_value_chart, returns_chart
+from riskmon.reports.charts.standard import (
+    drift_chart,
+    limit_chart,
+    models_chart,
+    p_value_chart,
+    returns_chart,
+)
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
 from riskmon.reports.pages.overview import SYMBOLS, fund_state
 from riskmon.results import BacktestState, DataIssue, Field, Forecast, Fund, Holding, Review, Track
@@ -47,6 +53,7 @@ class FundFigures:
     reviews: Sequence[Review]
     issues: Sequence[DataIssue]  # up to one more than is shown
     returns: Floats | None  # the latest, for the costly parts; None leaves those out
+    drift: tuple[Days, Floats] | None = None  # the official model's latest scores
 
 
 def fund_context(
@@ -85,6 +92,7 @@ def fund_context(
         ],
         "alerted": {a.level for a in current if a.kind == "backtest" and not a.challenger},
         "limit": _limit(settings, figures, on_desk),
+        "drift": _drift(figures, on_desk),
         "holdings": figures.holdings,
         "alerts": [entry for entry in alerts if not entry["alert"].challenger],
         "challenger_alerts": [entry for entry in alerts if entry["alert"].challenger],
@@ -137,6 +145,14 @@ def _level(settings: Settings, figures: FundFigures, level: float, on_desk: bool
             "exceedances": days if reviewed else [day for day in days if day["note"]],
         }
     return section
+
+
+def _drift(figures: FundFigures, on_desk: bool) -> dict[str, Any] | None:
+    if figures.drift is None:
+        return None
+    days, scores = figures.drift
+    chart = inline_chart(drift_chart(days, scores, readable=on_desk))
+    return {"date": days[-1], "score": float(scores[-1]), "chart": chart}
 
 
 def _noted_days(track: Track, reviews: Sequence[Review]) -> list[dict[str, Any]]:
