@@ -124,7 +124,7 @@ def book_of(
 ) -> Book | Reason:
     """The book of a fund in `currency`, from what was known on the portfolio's date."""
     terms = list(holdings.terms) or [SHARE] * len(holdings.codes)
-    if currency is None:
+    if (currency := currency or holdings.currency) is None:
         found = _main_currency(terms, holdings.weights, rules)
         if isinstance(found, Reason):
             return found

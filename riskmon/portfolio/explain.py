@@ -239,6 +239,7 @@ def _widened(
         (*holdings.codes, *new),
         np.append(holdings.weights, np.zeros(len(new))),
         (*(holdings.terms or [SHARE] * len(holdings.codes)), *added),
+        holdings.currency,
     )
 
 

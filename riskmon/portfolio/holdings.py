@@ -64,6 +64,7 @@ class Holdings:
     codes: tuple[str, ...]
     weights: Floats  # (m,)
     terms: tuple[Terms, ...] = ()  # m of them, or none
+    currency: str | None = None  # the fund's, if its file names it
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ class FundHistory:
     """A fund's portfolios and the dates of its NAVs, both ascending.
 
     `gaps` (n,) marks the dates that end an interval to be left out of a window; by default those
-    of over 45 days. If `currency` is None, it is the one in which nearly all of a portfolio is.
+    of over 45 days. Without a `currency`, a portfolio has its own, or that of nearly all it holds.
     """
 
     dates: Days  # (n,)
