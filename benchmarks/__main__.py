@@ -19,6 +19,7 @@ import riskmon
 from benchmarks import baseline
 from benchmarks.bench_site import THIS_CHECKOUT, BenchSite
 from benchmarks.fits import measure_fits
+from benchmarks.holdings import holdings
 from benchmarks.market import market
 from benchmarks.measures import Bench, Line, at_least, at_most
 from benchmarks.series import cut_funds, real_returns, write_navs
@@ -122,7 +123,7 @@ def _verdict(line: Line) -> str:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (fits, backfill, new_day, market)}
+    parts = {part.__name__: part for part in (fits, backfill, new_day, market, holdings)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--funds", type=int, help="default: 1,000, and 8,732 for the market")

@@ -75,7 +75,7 @@ FROM contribution c CROSS JOIN LATERAL (
 
 CREATE VIEW replayed_forecast AS
 SELECT r.asset_id, a.code AS fund, r.model, s.level, r.as_of, f.var, r.priced, c.by_risk,
-       p.net_assets
+       p.net_assets, p.currency
 FROM replay r JOIN asset a ON a.id = r.asset_id
 JOIN series s ON (s.asset_id, s.model) = (r.asset_id, r.model) AND s.retired_by IS NULL
 JOIN forecast f ON (f.asset_id, f.as_of, f.series_id) = (r.asset_id, r.as_of, s.id)
@@ -91,8 +91,8 @@ CROSS JOIN unnest(e.securities, e.weights, e.standalone, e.component)
     h (security, weight, standalone_var, component_var)
 UNION ALL
 SELECT fund, model, level, as_of, security, weight, NULL, share * var, priced, name, sector,
-       currency, share * var * net_assets
-FROM replayed_forecast JOIN holding_share USING (asset_id, as_of);
+       h.currency, share * var * net_assets
+FROM replayed_forecast JOIN holding_share h USING (asset_id, as_of);
 
 CREATE VIEW v_risk_var AS
 SELECT fund, model, level, as_of, risk, share * var AS component_var

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from riskmon.basics.returns import GAP, HELD, REVERSAL
 from riskmon.portfolio.holdings import FundHistory, Reason, Terms
 from riskmon.portfolio.market import Market
+from riskmon.portfolio.summary import HoldingShare, HoldingsRisk
 from riskmon.store.array_parameters import SINCE, delete_for_each, since_each, unnest
 from riskmon.store.bulk import Record, Records, copy_rows
 from riskmon.store.database import execute, rows
@@ -150,7 +151,7 @@ def read_rows(connection: Connection, fund_id: int) -> ReplayRows:
     """All of a fund's stored rows."""
     columns = "asset_id, as_of, portfolio_date, load_id, weights::text, shares::text, by_risk"
 
-    def read(table: str, names: str = "*") -> Sequence[tuple]:  # type: ignore[type-arg]
+    def read(table: str, names: str = "*") -> Sequence[Any]:
         return rows(connection, f"SELECT {names} FROM {table} WHERE asset_id = :id", id=fund_id)
 
     return ReplayRows(
@@ -212,3 +213,30 @@ def hypothetical_on(
     funds, days = [fund for fund, _ in wanted], [day for _, day in wanted]
     found = rows(connection, sql, fund=funds, day=days) if wanted else ()
     return {(row[0], row.date): (row[1], HypotheticalReturn(*row[2:])) for row in found}
+
+
+def risk_on(
+    connection: Connection, fund_id: int, as_of: date, level: float, preferred: str
+) -> HoldingsRisk | None:
+    """The fund's last replay up to `as_of`, by the `preferred` model if it is one that replays."""
+    sql = """
+        SELECT r.*, f.var, f.by_risk, f.net_assets, f.currency FROM (
+            SELECT * FROM replay WHERE asset_id = :id AND as_of = (
+                SELECT max(as_of) FROM replay WHERE asset_id = :id AND as_of <= :as_of)
+            ORDER BY model <> :model, cause IS NOT NULL, model LIMIT 1) r
+        LEFT JOIN LATERAL (
+            SELECT * FROM replayed_forecast
+            WHERE (asset_id, as_of, model, level) = (:id, r.as_of, r.model, :level)) f ON true
+    """
+    for own in rows(connection, sql, id=fund_id, as_of=as_of, level=level, model=preferred):
+        sql = f"""
+            SELECT {", ".join(HoldingShare._fields)} FROM holding_share
+            WHERE asset_id = :id AND as_of = :as_of ORDER BY share DESC, security
+        """
+        found = rows(connection, sql, id=fund_id, as_of=own.as_of) if own.by_risk else ()
+        stored: dict[str, Any] = {
+            name: getattr(own, name, None) for name in HoldingsRisk.__dataclass_fields__
+        }
+        more = {"level": level, "holdings": [HoldingShare(*row) for row in found]}
+        return HoldingsRisk(**stored | more)
+    return None

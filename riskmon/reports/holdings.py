@@ -1,0 +1,84 @@
+"""What a fund's holdings say about its risk, in sentences and for holdings.html."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from riskmon.basics.wording import listed, one_line
+from riskmon.portfolio.summary import HoldingShare, HoldingsRisk
+from riskmon.reports.charts.chart import Bars, RowChart, percent_scale
+from riskmon.reports.charts.inline import inline_chart
+
+MOST_HOLDINGS = 100  # in the page's table
+_CHARTED = 10
+_NAMED = 3
+# In the order of portfolio.revalue.RISKS.
+_RISKS = ("Prices", "Currencies", "Interest rates", "Credit spreads", "Volatility")
+
+
+def loss_sentence(
+    actual: float, hypothetical: float, losers: Sequence[str], losses: Sequence[float]
+) -> str:
+    """Which holdings made a day's return, and how much of it they leave unexplained."""
+    named = [
+        f"{one_line(code, 40)} ({loss:+.2%})"
+        for code, loss in zip(losers[:_NAMED], losses, strict=False)
+    ]
+    led = f", led by {listed(named, _NAMED)}" if named else ""
+    return (
+        f"Its holdings made {hypothetical:+z.2%} of NAV{led}. "
+        f"They leave {actual - hypothetical:+z.2%} unexplained."
+    )
+
+
+def contributors_sentence(risk: HoldingsRisk) -> str:
+    named = [f"{one_line(own.security, 40)} ({own.share:.0%})" for own in risk.holdings[:_NAMED]]
+    return f"On {risk.as_of} the largest shares of its VaR were {listed(named, _NAMED)}."
+
+
+def holdings_context(risk: HoldingsRisk, currency: str | None) -> dict[str, Any]:
+    """For holdings.html. `currency` is the fund's, if the settings state it."""
+    currency = currency or risk.currency
+    own = f"{currency}, or not stated" if currency else "Not stated"
+    by_currency = [own if h.currency in (None, currency) else h.currency for h in risk.holdings]
+    groups = {
+        "By holding": [(h.name or h.security, h.share) for h in risk.holdings],
+        "By sector": _summed(risk.holdings, [h.sector for h in risk.holdings]),
+        "By currency": _summed(risk.holdings, by_currency),
+        "By kind of risk": [
+            pair for pair in zip(_RISKS, risk.by_risk or (), strict=False) if abs(pair[1]) > 5e-4
+        ],
+    }
+    return {
+        "risk": risk,
+        "currency": currency,
+        "charts": {title: _chart(title, rows) for title, rows in groups.items() if rows[1:]},
+        "single": {title: rows[0][0] for title, rows in groups.items() if len(rows) == 1},
+        "most": MOST_HOLDINGS,
+    }
+
+
+def _summed(
+    holdings: Sequence[HoldingShare], names: Sequence[str | None]
+) -> list[tuple[str, float]]:
+    shares: dict[str, float] = defaultdict(float)
+    for holding, name in zip(holdings, names, strict=True):
+        shares[name or "Not stated"] += holding.share
+    return [*shares.items()]
+
+
+def _chart(title: str, rows: Sequence[tuple[str, float]]) -> str:
+    """The largest shares by size, so that a hedge is among them, and the rest as one."""
+    by_size = sorted(rows, key=lambda row: -abs(row[1]))
+    cut = _CHARTED if by_size[_CHARTED + 1 :] else len(rows)
+    shown, rest = sorted(by_size[:cut], key=lambda row: -row[1]), by_size[cut:]
+    if rest:
+        shown.append((f"{len(rest):,} others", sum(share for _, share in rest)))
+    shares = np.array([share for _, share in shown])
+    scale = percent_scale(shares.min(), shares.max())
+    names, figures = [name for name, _ in shown], [f"{share:z.0%}" for share in shares]
+    return inline_chart(
+        RowChart(f"Share of VaR {title.lower()}", names, scale, [Bars(shares)], figures)
+    )
