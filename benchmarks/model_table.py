@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.real_funds import argument_parser, real_funds
 from riskmon.backtests.counts import count, exceeded
 from riskmon.backtests.coverage import coverage
-from riskmon.backtests.losses import pinball
+from riskmon.backtests.ranking import pinball
 from riskmon.basics.arrays import Floats
 from riskmon.models.forecast import FundReturns, forecast_funds
 from riskmon.models.spec import ModelSpec

@@ -73,5 +73,5 @@ def es_remark(var: Floats, es: Floats | None) -> str | None:
 
 
 def _mostly(holds: Bools, es: Floats) -> bool:
-    """On more than half of the days that have an ES."""
+    """True if `holds` (n,) on more than half of the days that have an ES."""
     return bool(2 * holds.sum() > np.isfinite(es).sum())

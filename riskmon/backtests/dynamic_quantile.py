@@ -27,7 +27,7 @@ class HitProducts:
 
 
 def hit_products(samples: HitSeries) -> HitProducts:
-    """For series of more than LAGS days."""
+    """The regression's cross products of hits and lagged hits, for series of over LAGS days."""
     products = np.zeros((samples.count, _VAR + 1, _VAR + 1))
     cell = samples.series * samples.n + samples.day
     hit_before = [np.isin(cell - gap, cell, kind="table") for gap in range(LAGS + 1)]

@@ -29,7 +29,7 @@ class ExactPValues:
 
 
 def exact_p_values(counts: Ints, level: float) -> ExactPValues:
-    """For the counts (5,) of one series. A p-value below about 1e-15 may come out as 0."""
+    """The three p-values for one series' counts (5,). One below about 1e-15 may come out as 0."""
     seen = coverage(counts[None, :], level)
     chance, lr_uc, lr_ind = _distribution(int(seen.n[0]), tail_probability(level))
 

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from riskmon.basics.cluster import open_cluster
@@ -21,6 +21,7 @@ _Result = TypeVar("_Result")
 class Workers:
     count: int | None = None  # default: one for each core
     dask: str | None = None
+    started: tuple[Executor, int] | None = None  # by `head_start`
 
 
 class InlineExecutor(Executor):
@@ -39,24 +40,43 @@ def open_executor(
 ) -> Iterator[tuple[Executor, int]]:
     """An executor, and how many tasks it runs at a time."""
     count = min(workers.count or _cores(), tasks)
-    if workers.dask:
+    if workers.started:
+        yield workers.started
+    elif workers.dask:
         with open_cluster(workers.dask) as cluster:
             yield cluster
     elif count <= 1:
         yield InlineExecutor(), 1
     else:
         warm_up()  # once here, so that no worker compiles or loads the kernels again
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pool = ProcessPoolExecutor(count, context, initializer=_become_worker)
-        try:
-            pool.submit(os.getpid)  # forks now, before a progress bar starts its thread
+        with _pool(count) as pool:
             yield pool, count
-        finally:
-            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def head_start(workers: Workers, warm_up: Callable[[], None] | None) -> Iterator[Workers]:
+    """The same workers. Given a `warm_up`, they start on it now, while this process works on."""
+    count = workers.count or _cores()
+    if warm_up is None or workers.dask or count <= 1:
+        yield workers
+    else:
+        with _pool(count, warm_up) as pool:
+            yield replace(workers, started=(pool, count))
+
+
+@contextmanager
+def _pool(count: int, warm_up: Callable[[], None] | None = None) -> Iterator[Executor]:
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(count, context, _become_worker, (warm_up,))
+    try:
+        pool.submit(os.getpid)  # forks now, before a progress bar starts its thread
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def in_turn(submitted: Iterable[_Result], width: int) -> Iterator[_Result]:
-    """Oldest first, drawn just far enough ahead to keep `width` workers busy."""
+    """The items of `submitted` in order, taken far enough ahead to keep `width` workers busy."""
     queued: deque[_Result] = deque()
     for task in submitted:
         queued.append(task)
@@ -71,10 +91,12 @@ def _cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def _become_worker() -> None:
+def _become_worker(warm_up: Callable[[], None] | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    if warm_up:
+        warm_up()
 
 
 def _exit_with_parent() -> None:

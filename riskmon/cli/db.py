@@ -16,7 +16,7 @@ BackupFile = Annotated[Path, typer.Argument(metavar="FILE", help="The backup, a 
 @app.command()
 def url(context: typer.Context, home: HomeOption = None) -> None:
     """Print a URL for psql, without any password. Starts the workspace's own server."""
-    from riskmon.store.server.address import public_url
+    from riskmon.store.database import public_url
 
     print(public_url(workspace_of(context)))
 

@@ -35,11 +35,11 @@ _FILTERED = ("quantile", *_FITTED)
 _DRAWN = ("quantile", "draws", "innovations", "seed")
 
 KINDS: dict[str, ModelKind] = {
-    "hs": ModelKind("historical.hs", ("quantile",)),
-    "age_hs": ModelKind("historical.age_hs", ("decay",), defaults={"decay": 0.98}),
-    "normal": ModelKind("parametric.normal"),
-    "student_t": ModelKind("parametric.student_t"),
-    "lognormal": ModelKind("parametric.lognormal", compounds=True),
+    "hs": ModelKind("unconditional.hs", ("quantile",)),
+    "age_hs": ModelKind("unconditional.age_hs", ("decay",), defaults={"decay": 0.98}),
+    "normal": ModelKind("unconditional.normal"),
+    "student_t": ModelKind("unconditional.student_t"),
+    "lognormal": ModelKind("unconditional.lognormal", compounds=True),
     "ewma": ModelKind("conditional.ewma", ("decay",)),
     "garch": ModelKind("conditional.garch", _FITTED, fits=("garch",)),
     "gjr": ModelKind("conditional.gjr", _FITTED, fits=("gjr",)),

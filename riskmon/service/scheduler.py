@@ -17,8 +17,7 @@ from sqlalchemy import Connection
 from riskmon.basics.wording import counted
 from riskmon.daily.deliver import deliver
 from riskmon.errors import RiskmonError
-from riskmon.service.child import run_in_child
-from riskmon.service.desk import DeskKeeper
+from riskmon.service.children import DeskKeeper, run_in_child
 from riskmon.service.status import clock_time, next_time
 from riskmon.settings import ScheduleSettings
 from riskmon.settings.workspace import Workspace, open_workspace
@@ -34,7 +33,7 @@ _FAILURES_BEFORE_MAIL = 3  # fewer may be a passing hitch
 
 @dataclass(frozen=True)
 class Pace:
-    """In seconds."""
+    """How often the scheduler looks around, and how long it waits to retry a run, in seconds."""
 
     tick: float = 5  # between looks at the settings, the database and the outbox
     first_retry: float = 15
@@ -42,7 +41,7 @@ class Pace:
     partial_retries: tuple[float, ...] = (60, 900)
 
     def pause_after(self, failures: int, *, partial: bool) -> float | None:
-        """Until the next try, or None to leave it to the schedule. Failures count from one."""
+        """Seconds to wait after so many failures in a row, or None to wait for the schedule."""
         if partial:
             return dict(enumerate(self.partial_retries, 1)).get(failures)
         return min(self.first_retry * 2.0 ** min(failures - 1, 30), self.longest_retry)
@@ -59,7 +58,7 @@ class CronTrigger(BaseTrigger):  # type: ignore[misc]
 
 
 def needs_catching_up(last: RunState | None, schedule: ScheduleSettings, now: datetime) -> bool:
-    """Unless the last run went well and no run was due since. One up to a past date is no cover."""
+    """True if the last run failed, stopped at a past date, or a scheduled time has passed since."""
     if last is None or last.status != "ok":
         return True
     backdated = last.as_of < last.started_at.astimezone(schedule.zone).date()
@@ -84,7 +83,7 @@ class Service:
         self._complaints: dict[str, str] = {}
 
     def serve(self) -> None:
-        """Until SIGTERM or SIGINT."""
+        """Run the loop until SIGTERM or SIGINT."""
         with ExitStack() as cleanup:
             for number in (signal.SIGTERM, signal.SIGINT):
                 cleanup.callback(signal.signal, number, signal.signal(number, self._stop))
@@ -238,7 +237,7 @@ class Service:
             self._tell_of_outage(connection, last.id, f"Every run fails. {cause}")
 
     def _tell_of_outage(self, connection: Connection, run_id: int, text: str) -> None:
-        """With the last valid settings, since it may be the settings that are broken."""
+        """Mail that runs fail, using the last valid settings: the present ones may be the fault."""
         from riskmon.service.outage import announce_outage
 
         announce_outage(connection, self._workspace, run_id, text)

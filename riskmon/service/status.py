@@ -1,4 +1,4 @@
-"""Whether riskmon itself is doing its job. Most alerts are its work, and no fault of its own."""
+"""Whether riskmon itself is healthy. An open alert about a fund does not count against that."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from riskmon.basics.cron import parse_cron
 from riskmon.basics.wording import counted
 from riskmon.settings import ScheduleSettings, Settings
 from riskmon.settings.workspace import Workspace
+from riskmon.store.database import location
 from riskmon.store.locks import Lock, is_held
 from riskmon.store.queries import health
-from riskmon.store.server.address import location
 
 RUN_GRACE = timedelta(minutes=30)
 MAIL_GRACE = timedelta(minutes=15)
@@ -46,7 +46,7 @@ class Status:
 
 
 def read_status(connection: Connection, workspace: Workspace, now: datetime) -> Status:
-    """Call it outside a transaction."""
+    """The state of runs, funds, feeds and mail at `now`. Call it outside a transaction."""
     schedule = workspace.settings.schedule
     with connection.begin():
         runs = health.latest_runs(connection)
@@ -86,7 +86,7 @@ def next_time(schedule: ScheduleSettings, moment: datetime) -> datetime:
 
 
 def clock_time(moment: datetime, schedule: ScheduleSettings) -> str:
-    """With its weekday, in the schedule's time zone."""
+    """The moment as text with its weekday, in the schedule's time zone."""
     return f"{moment.astimezone(schedule.zone):%a %Y-%m-%d %H:%M %Z}"
 
 
@@ -105,7 +105,7 @@ def _lateness(
 
 
 def _failure(runs: list[health.RunState]) -> Iterator[str]:
-    """Of the last run that ended, so that a retry in progress hides nothing."""
+    """A sentence if the last finished run failed, even while a retry is in progress."""
     ended = next((run for run in runs if run.status != "running"), None)
     if ended and ended.status in _ENDINGS:
         cause = (ended.error or "").strip().partition("\n")[0].rstrip(".")

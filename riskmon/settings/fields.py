@@ -49,7 +49,7 @@ def _known_calendar(code: str) -> str:
 
     if code.upper() not in {*EntityLoader.get_country_codes(), *EntityLoader.get_financial_codes()}:
         raise ValueError(
-            f"{code!r} is no country or market code of the holidays package, such as CN, LU or NYSE"
+            f"{code!r} is no country or market code of the holidays package, such as XLON or NYSE"
         )
     return code.upper()
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from riskmon.backtests.confidence_set import model_confidence_set
 from riskmon.backtests.conventions import es_remark
-from riskmon.backtests.losses import pinball
-from riskmon.backtests.ranking import rank_models
+from riskmon.backtests.ranking import pinball, rank_models
 from riskmon.basics.arrays import Floats
 from riskmon.study.drift import drift_table
 from riskmon.study.forecasts import forecast_tables

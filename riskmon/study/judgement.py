@@ -9,7 +9,7 @@ from riskmon.backtests.conventions import sign_doubt, unit_doubt
 from riskmon.backtests.counts import count, exceeded
 from riskmon.backtests.coverage import VERDICTS, ZONES, coverage, verdicts
 from riskmon.backtests.further import TestResult, further_tests
-from riskmon.backtests.losses import Losses, mean_losses
+from riskmon.backtests.ranking import Losses, mean_losses
 from riskmon.basics.arrays import Floats
 from riskmon.errors import InputError
 from riskmon.study.drift import drift_table

@@ -3,8 +3,7 @@ import pytest
 from arch.bootstrap import MCS
 
 from riskmon.backtests.confidence_set import model_confidence_set
-from riskmon.backtests.losses import mean_losses, pinball
-from riskmon.backtests.ranking import rank_models
+from riskmon.backtests.ranking import mean_losses, pinball, rank_models
 
 RETURNS = np.random.default_rng(3).normal(0, 0.01, 2000)
 TRUE_VAR = np.full(len(RETURNS), 0.01645)

@@ -19,7 +19,7 @@ def test_every_kind_has_a_model_or_says_what_it_needs_instead():
 
 def test_a_new_version_of_an_algorithm_is_another_series(monkeypatch):
     old = ModelSpec(kind="normal").fingerprint()
-    monkeypatch.setitem(KINDS, "normal", ModelKind("parametric.normal", version=2))
+    monkeypatch.setitem(KINDS, "normal", ModelKind("unconditional.normal", version=2))
     new = ModelSpec(kind="normal").fingerprint()
     assert new == '{"kind":"normal","min_history":250,"version":2,"window":500}'
     assert ModelSpec.from_fingerprint(old) is None

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskmon.basics.arrays import Floats
 from riskmon.models.kernels.accrual import FIRST_DAYS, Filtering, filter_windows, path_growth
-from riskmon.models.kinds.parametric import exact_when_constant
+from riskmon.models.kinds.unconditional import exact_when_constant
 from riskmon.models.spec import ModelSpec
 from riskmon.models.tails import Chances, Tail, empirical_tail
 from riskmon.models.windows import Samples, Windows

@@ -12,7 +12,7 @@ from scipy import special
 
 from riskmon.basics.arrays import Floats
 from riskmon.models.distributions import freedom_from_kurtosis, student_t_quantile
-from riskmon.models.kinds.parametric import exact_when_constant, log_returns
+from riskmon.models.kinds.unconditional import exact_when_constant, log_returns
 from riskmon.models.spec import ModelSpec
 from riskmon.models.tails import Chances, Tail, sorted_tail
 from riskmon.models.windows import Samples, Windows

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskmon.backtests.confidence_set import model_confidence_set
 from riskmon.backtests.further import further_tests
-from riskmon.backtests.losses import pinball
+from riskmon.backtests.ranking import pinball
 from riskmon.basics.arrays import Floats
 from riskmon.models.diagnostics import FitDiagnostics, describe, fit_diagnostics
 from riskmon.reports.challengers import var_by_model

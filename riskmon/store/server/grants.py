@@ -26,7 +26,7 @@ class Grant:
 
 
 def grant_views(connection: Connection, role: str) -> Grant:
-    """Inside the caller's transaction. A role that is missing is created, without a login."""
+    """Let a role read every view, in the caller's transaction. A missing role gets no login."""
     if not role.isprintable() or not 0 < len(role.encode()) <= _LONGEST_NAME:
         raise UsageError(f"A role's name is 1 to {_LONGEST_NAME} bytes of printable text.")
     session, name = driver(connection), Identifier(role)

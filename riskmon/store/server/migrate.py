@@ -25,7 +25,7 @@ def upgrade(connection: Connection, revision: str = "head") -> None:
 
 
 def _require_create(connection: Connection) -> None:
-    """A managed service often keeps the schema `public` from the database's owner."""
+    """Raise, with the GRANT to run, if this role may not create tables, as on managed services."""
     sql = """
         SELECT format('GRANT USAGE, CREATE ON SCHEMA %I TO %I', nspname, current_user)
         FROM pg_namespace WHERE nspname = coalesce(current_schema(), 'public')

@@ -1,14 +1,29 @@
-"""Distributions matched to the moments of the window."""
+"""Models with no volatility filter: the window's own days, or a law with its moments."""
 
 import numpy as np
 from scipy import special
 
 from riskmon.models.distributions import freedom_from_kurtosis, normal_tail, student_t_tail
+from riskmon.models.kernels.samples import age_weighted_tail
 from riskmon.models.spec import ModelSpec
-from riskmon.models.tails import Chances, Tail
+from riskmon.models.tails import Chances, Tail, empirical_tail
 from riskmon.models.windows import Samples, Windows
 
 _WORST_RETURN = -1 + 1e-12  # a total loss has no logarithm
+
+
+def hs(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+    """Historical simulation: the quantile of the window, each day weighing the same."""
+    return empirical_tail(windows.returns, chances, spec.quantile)
+
+
+def age_hs(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
+    """A day's weight shrinks by `decay` with each day of its age."""
+    returns = windows.returns
+    order = np.argsort(returns.filler_last, kind="stable")
+    return Tail(
+        *age_weighted_tail(returns.values, order, returns.counts, spec.decay, chances.values)
+    )
 
 
 def normal(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
