@@ -26,7 +26,7 @@ LEAST_EXPLAINED = 0.5
 LEAST_EXPLAINED_OF_DEBT = 0.9
 _DEBT_DEVIATION = 0.01  # over five days; a fund that moves less is taken for a debt fund
 DEVIATIONS = 4  # of the residual, on each side: in a crisis they are about twice their usual size
-_OLDEST = 3 * 365  # days; bounds the window of a weekly fund
+OLDEST = 3 * 365  # days; bounds the window of a weekly fund
 _WEEKDAYS_A_YEAR = 261
 
 
@@ -137,7 +137,7 @@ class _Sample(NamedTuple):
 
 
 def _sample(history: FactorHistory, own: OwnReturns) -> _Sample | None:
-    first = max(len(own.dates) - WINDOW - 1, np.searchsorted(own.dates, own.dates[-1] - _OLDEST))
+    first = max(len(own.dates) - WINDOW - 1, np.searchsorted(own.dates, own.dates[-1] - OLDEST))
     own = OwnReturns(*(column[first:] for column in own))  # type: ignore[arg-type]
     if len(own.dates) <= LEAST_STEPS:
         return None

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from riskmon.basics.arrays import Bools, Floats
 from riskmon.portfolio.book import Book
@@ -27,8 +26,7 @@ from riskmon.portfolio.scenarios import (
 )
 from riskmon.portfolio.stress import Estimates, Reverse, margins, reverse_of, scenario_moves
 
-# The market that covers an episode, which may lie long before the window.
-EpisodeMarket = Callable[[Scenario], Market]
+MarketBetween = Callable[[np.datetime64, np.datetime64], Market]  # episodes may lie far back
 
 _LEAST_EXPLAINED = 0.25  # of the variance of the securities that have to follow the factors
 _IMMATERIAL = 0.1  # of the fund's variance, or of its exposure
@@ -39,7 +37,7 @@ def estimate_from_holdings(
     history: FactorHistory,
     book: Book,
     market: Market,
-    episode_market: EpisodeMarket,
+    markets: MarketBetween,
     as_of: np.datetime64,
     scenarios: Sequence[Scenario],
     rules: Rules,
@@ -64,7 +62,7 @@ def estimate_from_holdings(
             continue
         lacking = Why(why[column]) or (Why.NOT_REACHED if dated else Why.SHORT_FACTORS)
         moves = factors[:, column]
-        own = fund.lived(scenario, episode_market(scenario)) if dated else fund.indexes(moves)
+        own = fund.lived(scenario, markets) if dated else fund.indexes(moves)
         found = fund.completed(own, moves, lacking, dated) if fund.reached(moves) else lacking
         if isinstance(found, Why):
             why[column] = found
@@ -113,12 +111,12 @@ class _Stressed:
         risky = self.book.gross[~self.book.riskless].sum()
         return bool(self.book.gross[lacks].sum() <= _IMMATERIAL * risky)
 
-    def lived(self, episode: Scenario, market: Market) -> Floats:
+    def lived(self, episode: Scenario, markets: MarketBetween) -> Floats:
         """Each name's return (p,) in an episode, or else its proxy's, or NaN."""
         proxies, count = self.book.proxies, len(self.book.names)
         dates = np.array([episode.start, episode.end])
         names = [*self.book.names, *proxies.values()]
-        returns, states = market.returns(names, dates, self.rules.max_price_age)
+        returns, states = markets(*dates).returns(names, dates, self.rules.max_price_age)
         found = np.where(states == MISSING, np.nan, returns)[:, 0]
         own, rows = found[:count], [*proxies]
         own[rows] = np.where(np.isnan(own[rows]), found[count:], own[rows])
@@ -250,14 +248,18 @@ class _Stressed:
             if (variance := harm @ covariance @ harm) < 1e-18:
                 continue
             way = covariance @ harm / np.sqrt(variance)
-            grid = np.append(
-                0, _DISTANCES[: np.searchsorted(_DISTANCES, best[0]) + 1 if best else None]
-            )
-            if (far := int((total(np.outer(way, grid)) <= -loss).argmax())) == 0:
-                continue
-            distance = brentq(
-                lambda d, way=way: total(d * way[:, None])[0] + loss, grid[far - 1], grid[far]
-            )
-            if best is None or distance < best[0] * (1 - 1e-9):
+            distance = _first_loss(total, way, loss, best[0] if best else np.inf)
+            if distance < (best[0] * (1 - 1e-6) if best else np.inf):
                 best = distance, distance * way, harm
         return best and reverse_of(self.history, self.as_of, loss, best[1], best[2], best[0])
+
+
+def _first_loss(total: Callable[[Floats], Floats], way: Floats, loss: float, most: float) -> float:
+    """How far along `way` (F,) the fund's `total` first loses `loss`; infinite if not by `most`."""
+    grid = np.append(0, _DISTANCES[: np.searchsorted(_DISTANCES, most) + 1])
+    for _ in range(4):
+        returns = total(np.outer(way, grid))
+        if not (far := int((returns <= -loss).argmax())):
+            return np.inf
+        ends, grid = grid[[far, far - 1]], np.linspace(grid[far - 1], grid[far], 9)
+    return float(np.interp(-loss, returns[[far, far - 1]], ends))

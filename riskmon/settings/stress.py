@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from riskmon.errors import UsageError
 from riskmon.portfolio.scenarios import GROUPS, OWN_WORST, Scenario
 from riskmon.settings.factors import FactorSettings
 from riskmon.settings.fields import Day, Section, Share
@@ -87,7 +88,7 @@ class ScenarioSettings(Section):
         return Scenario(name, self.title or name, None, None, sizes, self.others == "still", stated)
 
 
-def check_shocks(scenario: ScenarioSettings, factors: Mapping[str, FactorSettings]) -> None:
+def _check_shocks(scenario: ScenarioSettings, factors: Mapping[str, FactorSettings]) -> None:
     """Raise a ValidationError that leads to each wrong shock, so that its line can be named."""
     faults: list[Any] = []
     for key, text in (scenario.shocks or {}).items():
@@ -100,9 +101,21 @@ def check_shocks(scenario: ScenarioSettings, factors: Mapping[str, FactorSetting
         raise ValidationError.from_exception_data("scenario", faults)
 
 
+def checked_scenario(name: str, table: Any, factors: Mapping[str, FactorSettings]) -> Scenario:
+    """A scenario that is not in riskmon.toml. Raises UsageError, with the remedy, if it is wrong."""
+    try:
+        return ScenarioSettings.model_validate(table).scenario(_not_reserved(name), factors)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = "".join(f"{key}: " for key in problem["loc"]) + problem["msg"]
+    except ValueError as error:
+        cause = str(error)
+    raise UsageError(f"The scenario {name!r} is wrong: {cause.replace('Value error, ', '')}.")
+
+
 def _with_known_factors(scenario: ScenarioSettings, info: ValidationInfo) -> ScenarioSettings:
     if "factors" in info.data:  # otherwise they are at fault themselves
-        check_shocks(scenario, info.data["factors"])
+        _check_shocks(scenario, info.data["factors"])
     return scenario
 
 
