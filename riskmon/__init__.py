@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from riskmon.study.judgement import backtest_var as backtest_var
     from riskmon.study.judgement import var_drift as var_drift
     from riskmon.study.navs import nav_returns as nav_returns
+    from riskmon.study.portfolio import Portfolio as Portfolio
+    from riskmon.study.stress import stress_test as stress_test
     from riskmon.version import __version__ as __version__
 else:
     _HOMES = {
@@ -31,6 +33,8 @@ else:
         "backtest_var": "study.judgement",
         "var_drift": "study.judgement",
         "nav_returns": "study.navs",
+        "Portfolio": "study.portfolio",
+        "stress_test": "study.stress",
         "__version__": "version",
     }
     __all__ = list(_HOMES)

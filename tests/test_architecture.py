@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "portfolio": {"models"},
     "settings": PURE,
     "results": {"backtests"},
-    "study": PURE,
+    "study": SETTINGS,
     "alerts": RECORDS,
     "channels": RECORDS,
     "reports": RECORDS,
@@ -59,7 +59,7 @@ def test_imports_point_one_way():
     assert wrong == []
 
 
-@pytest.mark.parametrize("part", ["models", "backtests"])
+@pytest.mark.parametrize("part", ["models", "backtests", "portfolio"])
 def test_the_mathematics_has_no_database_clock_or_log(part):
     used = {
         name.split(".")[0] for own, path in modules() if own == part for name in imports_of(path)

@@ -79,8 +79,9 @@ def verify(
     ] = None,
     home: HomeOption = None,
 ) -> None:
-    """Recompute stored forecasts and statistics from the stored NAVs and settings."""
+    """Recompute stored forecasts, statistics and stress tests from the stored NAVs and settings."""
     from riskmon.admin.verify import reason_to_skip, verify_fund
+    from riskmon.admin.verify_stress import verify_stress
     from riskmon.basics.logs import progress_bar
     from riskmon.store.database import connect, snapshot
     from riskmon.store.forecasts import fund_state
@@ -114,9 +115,18 @@ def verify(
                     faults + len(differences),
                 )
                 step()
+        stress = verify_stress(connection, ids)
+    for code, difference in stress.differences[:_DIFFERENCES_SHOWN]:
+        print(printable(f"{code}: {difference}"))
     print(
         f"Recomputed {counted(forecasts, 'forecast')} of {counted(checked, 'fund')}: "
         f"{counted(faults, 'difference')}."
     )
-    if faults:
+    if stress.tests or stress.overtaken:
+        later = f" {stress.overtaken:,} more used data that has since changed." * bool(
+            stress.overtaken
+        )
+        wrong = counted(len(stress.differences), "difference")
+        print(f"Recomputed {counted(stress.tests, 'stress test')}: {wrong}.{later}")
+    if faults or stress.differences:
         raise typer.Exit(1)

@@ -36,7 +36,9 @@ def stress(
     hold_still: Annotated[
         bool, typer.Option("--hold-still", help="The factors that are not shocked do not follow.")
     ] = False,
-    start: Annotated[date | None, date_option("--start", "Try the episode from this close.")] = None,
+    start: Annotated[
+        date | None, date_option("--start", "Try the episode from this close.")
+    ] = None,
     end: Annotated[date | None, date_option("--end", "The close at which it ends.")] = None,
     loss: Annotated[
         str | None,
@@ -130,10 +132,22 @@ def _print_results(
         rows = [(code, test.as_of.item(), *line.row()) for code, test, line in lines]
         print_rows(("fund", "as_of", *COLUMNS), rows, form)
         return
-    head = ("fund", "as_of", "scenario", "method", "estimate", "range", "realized", "on its eve", "")
+    head = (
+        "fund",
+        "as_of",
+        "scenario",
+        "method",
+        "estimate",
+        "range",
+        "realized",
+        "on its eve",
+        "",
+    )
     body = []
     for code, test, line in lines:
-        figures = [words.change(v).rjust(8) for v in (line.estimate, line.realized, line.eve_estimate)]
+        figures = [
+            words.change(v).rjust(8) for v in (line.estimate, line.realized, line.eve_estimate)
+        ]
         figures.insert(1, words.span(line.low, line.high))
         remark = line.reason or (f"{line.start} to {line.end}" if line.method == "history" else "")
         if only and line.estimate is not None:

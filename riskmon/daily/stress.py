@@ -86,7 +86,9 @@ class Tester:
 
         @cache
         def markets(first: np.datetime64, last: np.datetime64) -> Market:
-            return Market(reader.market(every, first.item(), last.item()).prices, self.history.factors)
+            return Market(
+                reader.market(every, first.item(), last.item()).prices, self.history.factors
+            )
 
         lead = timedelta(days=OLDEST)
         spans = {o.id: (o.as_of - lead if o.earlier else date.min, o.as_of) for o in orders}
@@ -94,7 +96,9 @@ class Tester:
         subjects = []
         for order in orders:
             own = sorted((p.holdings for p in portfolios.get(order.id, ())), key=lambda p: p.date)
-            subjects.append(Subject(returns[order.id], own, order.currency, order.loss, order.earlier))
+            subjects.append(
+                Subject(returns[order.id], own, order.currency, order.loss, order.earlier)
+            )
         tests = stress_tests(self.history, subjects, self.scenarios, markets, self.rules)
         return [_named(t, portfolios.get(o.id, [])[:1]) for o, t in zip(orders, tests, strict=True)]
 
@@ -145,7 +149,9 @@ def stress_funds(run: RunContext) -> None:
     with run.connection.begin():
         if tester.scenarios or any(mandate.stress_limit for mandate in mandates):
             funds = tested_funds(run.connection, run.settings, run.as_of)
-        latest = {own.fund_id: own for own in store.latest(run.connection)} if tester.scenarios else {}
+        latest = (
+            {own.fund_id: own for own in store.latest(run.connection)} if tester.scenarios else {}
+        )
     tests = {fund_id: stored.test for fund_id, stored in latest.items()}
     try:
         if tester.scenarios:
@@ -166,9 +172,16 @@ def _test_due(
     connection = run.connection
     with connection.begin():
         ids = store.scenario_ids(connection, tester.scenarios)
-        factors = {n: f.model_dump(exclude_defaults=True) for n, f in sorted(tester.factors.items())}
+        factors = {
+            n: f.model_dump(exclude_defaults=True) for n, f in sorted(tester.factors.items())
+        }
         setup = json.dumps(
-            {"scenarios": ids, "factors": factors, "rules": asdict(tester.rules), "version": VERSION}
+            {
+                "scenarios": ids,
+                "factors": factors,
+                "rules": asdict(tester.rules),
+                "version": VERSION,
+            }
         )
         if not (orders := _due(run, tester, setup, funds, latest)):
             return
@@ -218,7 +231,9 @@ def _due(
         if known and not changed and (fund.as_of - tested).days < OLDEST // 2:
             order = order._replace(earlier=stored.test)
         held = stored.test.portfolio_date
-        if _period(fund.as_of, settings) > _period(tested, settings) or (fund.portfolio_date and not held):
+        if _period(fund.as_of, settings) > _period(tested, settings) or (
+            fund.portfolio_date and not held
+        ):
             orders.append(order)
         elif held and fund.portfolio_date and fund.portfolio_date != held.item():
             traded[fund.id], waiting[fund.id] = (held.item(), fund.portfolio_date), order

@@ -67,7 +67,9 @@ class Line(NamedTuple):
     @property
     def reason(self) -> str | None:
         """Why there is no estimate, in a sentence without its full stop."""
-        share = f" ({np.floor(100 * self.fit):.0f}%)" if self.why == Why.POOR_FIT and self.fit else ""
+        share = (
+            f" ({np.floor(100 * self.fit):.0f}%)" if self.why == Why.POOR_FIT and self.fit else ""
+        )
         return REASONS[self.why] + share if self.why else None
 
 
@@ -97,10 +99,14 @@ class StressTest:
         for scenario, why, row in zip(self.scenarios, found.why.tolist(), figures, strict=True):
             known: list[Any] = [value if value == value else None for value in row]
             named = scenario.name, scenario.title, self.method
-            yield Line._make((*named, *known[:4], Why(why), scenario.start, scenario.end, *known[4:]))
+            yield Line._make(
+                (*named, *known[:4], Why(why), scenario.start, scenario.end, *known[4:])
+            )
         for (name, title), loss in zip(OWN_WORST.items(), self.extremes or (), strict=False):
             if loss:
-                yield Line(name, title, "history", start=loss.start, end=loss.end, realized=loss.value)
+                yield Line(
+                    name, title, "history", start=loss.start, end=loss.end, realized=loss.value
+                )
 
     def drivers(self, index: int) -> list[tuple[str, float]]:
         """The holdings or factors that matter most in one scenario, with their parts, worst first."""
@@ -156,7 +162,9 @@ def stress_tests(
         for subject, past in zip(subjects, pasts, strict=True):
             if subject.earlier is None and episode.end <= subject.as_of:
                 own = subject.own
-                past[0, column] = lived_through(own, episode.start, episode.end, rules.max_price_age)
+                past[0, column] = lived_through(
+                    own, episode.start, episode.end, rules.max_price_age
+                )
                 if np.isfinite(past[0, column]):
                     eves.append(subject._replace(own=own.until(episode.start), loss=None))
                     lived.append(past)
@@ -165,10 +173,14 @@ def stress_tests(
             past[1:, column] = found.value[0], found.low[0], found.high[0]
     tests = []
     outcomes = _estimated(history, subjects, scenarios, markets, rules)
-    for subject, past, (estimates, method, dated, note) in zip(subjects, pasts, outcomes, strict=True):
+    for subject, past, (estimates, method, dated, note) in zip(
+        subjects, pasts, outcomes, strict=True
+    ):
         earlier = subject.earlier and subject.earlier.extremes
         worst = extremes(subject.own, earlier) if len(subject.own.dates) else None
-        tests.append(StressTest(subject.as_of, method, scenarios, estimates, past, worst, dated, note))
+        tests.append(
+            StressTest(subject.as_of, method, scenarios, estimates, past, worst, dated, note)
+        )
     return tests
 
 
@@ -195,7 +207,15 @@ def _estimated(
             if not isinstance(found, Reason):
                 notes = found.notes
                 found = estimate_from_holdings(
-                    history, found, market, markets, as_of, scenarios, rules, subject.loss, ahead=ahead
+                    history,
+                    found,
+                    market,
+                    markets,
+                    as_of,
+                    scenarios,
+                    rules,
+                    subject.loss,
+                    ahead=ahead,
                 )
             if isinstance(found, Reason):
                 outcome = _Outcome(unvalued, "holdings", held[-1].date, found.text)

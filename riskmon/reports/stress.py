@@ -164,7 +164,9 @@ def heat_map(
     return {
         "groups": [(title, len(group)) for title, group in groups.items() if group],
         "columns": [
-            own.title.removeprefix("Its worst ").capitalize() if own.scenario in OWN_WORST else own.title
+            own.title.removeprefix("Its worst ").capitalize()
+            if own.scenario in OWN_WORST
+            else own.title
             for own in columns
         ],
         "rows": rows,
@@ -177,7 +179,11 @@ def fund_stress(settings: Settings, code: str, test: StressTest) -> dict[str, An
     """For stress_fund.html: a fund's last test, its worst estimates first."""
     lines, limit = [*test.lines()], _limit(settings, code, test)
     estimated = sorted(
-        ((line.estimate, index, line) for index, line in enumerate(lines) if line.estimate is not None)
+        (
+            (line.estimate, index, line)
+            for index, line in enumerate(lines)
+            if line.estimate is not None
+        )
     )
     losses = [(index, line) for value, index, line in estimated if value < -1e-6]
     absent: dict[str, list[str]] = {}
@@ -242,7 +248,9 @@ def period_stress(
         summary.append((code, len(own), test.as_of.item(), test.method, *found, limit, state, days))
         for line in lines:
             figures = line.estimate, line.low, line.high, line.realized, line.eve_estimate
-            results.append((code, line.scenario, line.title, test.as_of.item(), *figures, line.reason))
+            results.append(
+                (code, line.scenario, line.title, test.as_of.item(), *figures, line.reason)
+            )
     fund, shares = Column("Fund", "text"), ("Estimate", "Low", "High", "Realized", "On its eve")
     return {
         "stress": Table(

@@ -43,6 +43,7 @@ class Mandate:
     method_from: date  # when the horizon method was last stated
     calendar: str | None
     holidays: tuple[date, ...]  # besides the calendar's
+    stress_limit: float | None = None  # the largest loss that a scenario may show
 
     def limit_terms(self) -> dict[str, Any]:
         """All but the dates and the model, as JSON values. Empty if no limit applies."""
@@ -175,6 +176,7 @@ def _from(first: date, settings: "Settings", fund: FundSettings, term: OfficialT
         method_from=method_from if "horizon_method" in own else house_method_from,
         calendar=(house | own).get("calendar"),
         holidays=tuple(sorted({*inherited, *own.get("holidays", ())})),
+        stress_limit=own.get("stress_limit"),
     )
 
 

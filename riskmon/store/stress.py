@@ -167,7 +167,9 @@ def add(
     for fund_id, (test, basis) in tests.items():
         found, worst = test.estimates, test.worst
         details = {"names": found.names, "note": test.note}
-        text = json.dumps(details | {"extremes": test.extremes, "reverse": found.reverse}, default=str)
+        text = json.dumps(
+            details | {"extremes": test.extremes, "reverse": found.reverse}, default=str
+        )
         head = (fund_id, round_id, _date(test.as_of), test.method, _date(test.portfolio_date))
         parts = found.parts.astype("<f4").tobytes()
         heads.append((*head, *basis, None if worst is None else ids[worst], text, parts))
@@ -177,7 +179,9 @@ def add(
     values = np.array(figures).transpose(1, 0, 2).reshape(-1, count)
     results: dict[str, Any] = dict(zip(("why", *FIGURES), values, strict=True))
     results |= {"asset_id": np.repeat([*tests], len(ids)), "scenario_id": np.tile(ids, len(tests))}
-    copy_in(connection, stress_result, [pack(stress_result, count, results | {"round_id": round_id})])
+    copy_in(
+        connection, stress_result, [pack(stress_result, count, results | {"round_id": round_id})]
+    )
 
 
 def latest(
@@ -284,7 +288,9 @@ def _test(row: Any, own: Sequence[Scenario], results: Any) -> StressTest:
     why, names = results["why"].astype(np.int8), tuple(details["names"])
     estimates = Estimates(why, value, low, high, fit, names, parts, reverse)
     as_of, dated = np.datetime64(row.as_of), _day(row.portfolio_date)
-    return StressTest(as_of, row.method, own, estimates, figures[4:], extremes, dated, details["note"])
+    return StressTest(
+        as_of, row.method, own, estimates, figures[4:], extremes, dated, details["note"]
+    )
 
 
 def _day(day: date | str | None) -> np.datetime64 | None:

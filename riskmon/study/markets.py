@@ -65,7 +65,9 @@ def _columns(table: pd.DataFrame | None, what: str) -> dict[str, pd.Series]:
     if not isinstance(table, pd.DataFrame) or table.columns.has_duplicates:
         raise InputError(f"Give the {what} as a DataFrame by date, with one column for each.")
     days_of(table.index, what)
-    return {str(name): checked_series(own, f"{what} of {name}").dropna() for name, own in table.items()}
+    return {
+        str(name): checked_series(own, f"{what} of {name}").dropna() for name, own in table.items()
+    }
 
 
 def _declared(name: str, kind: Mapping[str, Any] | str | None) -> FactorSettings:
@@ -113,7 +115,9 @@ def holdings_from(given: pd.DataFrame | pd.Series, last_day: np.datetime64) -> l
     for _, own in table.groupby("date"):
         day = np.datetime64(own["date"].iloc[0].date())
         if abs(net := own["weight"].sum()) > _MOST_NET_WEIGHT:
-            raise InputError(f"The weights of {day} add up to {net:g}; give fractions of net assets.")
+            raise InputError(
+                f"The weights of {day} add up to {net:g}; give fractions of net assets."
+            )
         weights = own["weight"].to_numpy()
         portfolios.append(Holdings(day, tuple(own["security"]), weights, tuple(own["terms"])))
     return portfolios
@@ -126,7 +130,9 @@ def _terms(table: pd.DataFrame) -> list[Terms]:
     rows = [*map(tuple, known.to_numpy())]
     for code, row in zip(table["security"], rows, strict=True):
         if row not in made:
-            given = {name: value for name, value in zip(names, row, strict=True) if value is not None}
+            given = {
+                name: value for name, value in zip(names, row, strict=True) if value is not None
+            }
             made[row] = _one_holding(code, given)
     return [made[row] for row in rows]
 
@@ -146,4 +152,6 @@ def _one_holding(code: str, given: dict[str, Any]) -> Terms:
     if "maturity" in given:
         given["maturity"] = np.datetime64(given["maturity"].date())
     terms = Terms(_KINDS[kind.lower()], call=side and side == "call", **given)
-    return terms._replace(kind="bond_future") if terms.kind == "future" and terms.duration else terms
+    return (
+        terms._replace(kind="bond_future") if terms.kind == "future" and terms.duration else terms
+    )

@@ -100,7 +100,9 @@ class Portfolio:
         found = explain.what_if(self._until(as_of), self._market, spec, level, weights, self._rules)
         return _summary(found.after, spec, level, horizon)
 
-    def forecast_var(self, model: str | ModelSpec = "adaptive", level: float = 0.99) -> pd.DataFrame:
+    def forecast_var(
+        self, model: str | ModelSpec = "adaptive", level: float = 0.99
+    ) -> pd.DataFrame:
         """A row for each day from the first portfolio on, indexed by `as_of`.
 
         Columns: var and es (NaN with a reason), priced, filled, unpriced, reason, and of the next
@@ -112,7 +114,9 @@ class Portfolio:
         var, es = (np.where(made.made, own[:, 0], np.nan) for own in (made.var, made.es))
         index = pd.DatetimeIndex(self._fund.dates[self._first :], name="as_of")
         table = pd.DataFrame({"var": var, "es": es}, index)
-        table[["priced", "filled", "unpriced"]] = np.reshape([own.coverage for own in found], (-1, 3))
+        table[["priced", "filled", "unpriced"]] = np.reshape(
+            [own.coverage for own in found], (-1, 3)
+        )
         table["reason"] = [own.reason and own.reason.text for own in found]
         following = self.hypothetical_returns().shift(-1)
         table["hypothetical_return"] = following["hypothetical_return"]
@@ -152,7 +156,10 @@ class Portfolio:
         horizon: int | None = None,
     ) -> pd.Series:
         """The VaR `before`, what the `market` and the `trades` added to it, and the VaR `after`."""
-        spec, days = _spec(model, level, horizon), [self._until(d).dates[-1] for d in (since, as_of)]
+        spec, days = (
+            _spec(model, level, horizon),
+            [self._until(d).dates[-1] for d in (since, as_of)],
+        )
         if days[0] > days[1]:
             raise UsageError(f"{since} is after {days[1]}; give the earlier date as `since`.")
         found = explain.split_change(

@@ -82,7 +82,9 @@ def stressed(
     if navs is None and test.method != "holdings":
         raise InputError(test.note)
     table = pd.DataFrame([line.row() for line in test.lines()], columns=COLUMNS)
-    figures = [name for name in COLUMNS if name.endswith(("return", "low", "high", "fit", "estimate"))]
+    figures = [
+        name for name in COLUMNS if name.endswith(("return", "low", "high", "fit", "estimate"))
+    ]
     table = table.astype(dict.fromkeys(figures, float)).set_index("scenario")
     estimates = test.estimates
     parts = pd.DataFrame(estimates.parts, list(estimates.names), [own.name for own in chosen])

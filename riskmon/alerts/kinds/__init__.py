@@ -21,6 +21,8 @@ ALERT_KINDS = (
     "overshootings",
     "limit",
     "limit_unknown",
+    "stress",
+    "stress_overdue",
     "no_forecast",
     "fit",
     "jump",

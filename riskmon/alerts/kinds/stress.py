@@ -47,7 +47,9 @@ class Stress(Kind):
             f"In “{one_line(facts['title'], 80)}” it would lose {loss} of NAV{span}, against a "
             f"stress limit of {limit}, by the test of {facts['as_of']}."
         )
-        if drivers := [f"{one_line(name, 60)} ({percent(-part, 1)})" for name, part in facts["drivers"]]:
+        if drivers := [
+            f"{one_line(name, 60)} ({percent(-part, 1)})" for name, part in facts["drivers"]
+        ]:
             text += f" The loss comes most from {listed(drivers, 3)}."
         if others := facts["others"]:
             text += f" {counted(others, 'more scenario')} exceed{'s' * (others == 1)} the limit."
@@ -73,7 +75,11 @@ def track_limit(
         elif reason := _why_unknown(test, standing):
             facts = {"limit": limit, "as_of": test and str(test.as_of), "reason": reason}
             unknown = Episode(
-                kind="stress", rule="unknown", severity=Severity.WARNING, opened_on=today, facts=facts
+                kind="stress",
+                rule="unknown",
+                severity=Severity.WARNING,
+                opened_on=today,
+                facts=facts,
             )
     changes = track(fund_id, unknowns, unknown, today)
     if unknown is None:

@@ -47,7 +47,9 @@ def track_overdue(
     fault = None
     if regime and (test is None or (day - test.as_of.item()).days > _DUE[regime][1]):
         facts = {"last_test": test and str(test.as_of), "regime": regime}
-        fault = Episode(kind="stress_overdue", severity=Severity.WARNING, opened_on=today, facts=facts)
+        fault = Episode(
+            kind="stress_overdue", severity=Severity.WARNING, opened_on=today, facts=facts
+        )
     return track(fund_id, stored, fault, today)
 
 

@@ -77,4 +77,12 @@ def queue_changed_returns(connection: Connection, since: Mapping[int, date]) -> 
 
 
 def clear_queue(connection: Connection, ids: Iterable[int]) -> None:
-    execute(connection, "DELETE FROM pending WHERE id = ANY(:ids)", ids=list(ids))
+    """Stress tests are records and are not restated, so each notes that its inputs have changed."""
+    sql = """
+        WITH done AS (DELETE FROM pending WHERE id = ANY(:ids) RETURNING *)
+        UPDATE stress_test t SET changed_from = least(changed_from, since)
+        FROM (SELECT asset_id, min(since) AS since FROM done
+              WHERE scope IN ('returns', 'holdings') GROUP BY asset_id) d
+        WHERE t.asset_id = d.asset_id AND t.as_of >= since
+    """
+    execute(connection, sql, ids=list(ids))
