@@ -1,6 +1,6 @@
 """A fund's whole stress test: estimates, what it really lost, and how past estimates fared."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +9,6 @@ import numpy as np
 from riskmon.basics.arrays import Floats
 from riskmon.portfolio.holdings import FundHistory, Holdings, Reason, Rules
 from riskmon.portfolio.lived import Extremes, OwnReturns, extremes, lived_through
-from riskmon.portfolio.market import Market
 from riskmon.portfolio.observed import books_on
 from riskmon.portfolio.scenarios import OWN_WORST, WINDOW, FactorHistory, Scenario, Why, weekdays
 from riskmon.portfolio.stress import Estimates, NavFund, estimate_from_navs
@@ -109,7 +108,7 @@ class StressTest:
                 )
 
     def drivers(self, index: int) -> list[tuple[str, float]]:
-        """The holdings or factors that matter most in one scenario, with their parts, worst first."""
+        """The main holdings or factors in one scenario, with their parts, worst first."""
         parts = np.nan_to_num(self.estimates.parts[:, index])
         largest = np.argsort(-np.abs(parts), kind="stable")[:DRIVERS]
         found = [(self.estimates.names[row], float(parts[row])) for row in largest if parts[row]]
@@ -120,8 +119,8 @@ class Subject(NamedTuple):
     """A fund to test as of its last NAV, or without any as of its last portfolio.
 
     `portfolios` need only be those in force then and on each episode's first day. An `earlier` test
-    of the same scenarios, whose inputs still stand and which knew every episode that is over, spares
-    the work on the past: `own` then need only reach a window before it.
+    of the same scenarios, whose inputs still stand and which knew every episode that is over,
+    spares the work on the past: `own` then need only reach a window before it.
     """
 
     own: OwnReturns

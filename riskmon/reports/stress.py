@@ -237,7 +237,7 @@ def _drivers_chart(test: StressTest, index: int, line: Line) -> Markup:
 def period_stress(
     settings: Settings, tests: Mapping[str, StressTest], dates: Mapping[str, Sequence[date]]
 ) -> dict[str, Table]:
-    """The period report's tables, from each fund's last test and the `dates` of those in the period."""
+    """The period report's tables, from each fund's last test and its tests' `dates`."""
     summary, results = [], []
     for code, test in sorted(tests.items()):
         lines, limit, own = [*test.lines()], _limit(settings, code, test), dates.get(code, ())

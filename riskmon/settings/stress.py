@@ -102,7 +102,7 @@ def _check_shocks(scenario: ScenarioSettings, factors: Mapping[str, FactorSettin
 
 
 def checked_scenario(name: str, table: Any, factors: Mapping[str, FactorSettings]) -> Scenario:
-    """A scenario that is not in riskmon.toml. Raises UsageError, with the remedy, if it is wrong."""
+    """A scenario from elsewhere than riskmon.toml. Raises UsageError if it is wrong."""
     try:
         return ScenarioSettings.model_validate(table).scenario(_not_reserved(name), factors)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""Holdings, prices and factors in pandas objects, checked and turned into the values of `portfolio`."""
+"""Holdings, prices and factors in pandas objects, checked and made into `portfolio`'s values."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -97,7 +97,7 @@ def holdings_from(given: pd.DataFrame | pd.Series, last_day: np.datetime64) -> l
     if "fund" in table and table["fund"].nunique() > 1:
         raise InputError("The holdings are those of several funds; select the rows of one.")
     try:
-        dates = pd.to_datetime(table["date"] if "date" in table else last_day, format="ISO8601")
+        dates = pd.to_datetime(table.get("date", last_day), format="ISO8601")
         table = table.rename(columns=_RENAMED).assign(date=dates)
         table = table.astype({name: float for name in ("weight", *_NUMBERS) if name in table})
         if "maturity" in table:
@@ -143,7 +143,7 @@ def _one_holding(code: str, given: dict[str, Any]) -> Terms:
     side = given.pop("option_type", None)
     if kind.lower() not in _KINDS or side not in (None, "call", "put"):
         raise InputError(
-            f"The kind of {code} must be one of {', '.join(_KINDS)}, and an option_type call or put."
+            f"The kind of {code} is one of {', '.join(_KINDS)}, and an option_type call or put."
         )
     for name, most in _FRACTIONS.items():
         if abs(given.get(name, 0)) > most:

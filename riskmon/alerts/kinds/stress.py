@@ -1,7 +1,7 @@
 """A stress loss beyond the fund's stress limit; under the rule "unknown", a limit with no figure.
 
-Facts: limit, as_of (of the test, if there is one); and scenario, title, estimate, low, high, method,
-drivers and others (the count of further scenarios beyond it), or else reason.
+Facts: limit, as_of (of the test, if there is one); and scenario, title, estimate, low, high,
+method, drivers and others (the count of further scenarios beyond it), or else reason.
 """
 
 from collections.abc import Sequence
@@ -108,9 +108,10 @@ def _why_unknown(test: StressTest | None, standing: Facts | None) -> str | None:
     """Why a test that shows no breach does not show that there is none."""
     if test is None:
         return "It has had no stress test; see that scenarios are set up in riskmon.toml."
-    if test.portfolio_date is not None and (test.method != "holdings" or test.worst is None):
-        if test.note:
-            return test.note
+    if test.note and (
+        test.method != "holdings" or (not test.estimates.names and test.worst is None)
+    ):
+        return test.note  # why its holdings could not be used
     lines = [line for line in test.lines() if line.why]
     if test.worst is None:
         reasons = [line.reason for line in lines]
