@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from riskmon.basics.wording import counted, printable
+from riskmon.basics.wording import counted, listed, printable
 from riskmon.cli.options import (
     NAV_FLAGS,
-    reading_flags,
     HomeOption,
     date_option,
     read_options,
+    reading_flags,
     workspace_of,
 )
 from riskmon.errors import InputError
@@ -86,34 +86,71 @@ def factors(
     _load_series(context, files, "factor", dry_run, replace)
 
 
-@reading_flags("weight_column", "weight_unit", fund_column="--security-column")
+@reading_flags(
+    *("weight_column", "weight_unit", "value_column", "portfolio_column"),
+    fund_column="--security-column",
+)
 def holdings(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="Securities and their weights.")],
-    code: Annotated[str, typer.Option("--fund", help="The fund that holds them.")],
+    files: Annotated[list[Path], typer.Argument(help="CSV, Excel, N-PORT, FundsXML or TPT.")],
+    fund: Annotated[
+        str | None, typer.Option(help="The fund that holds them. Default: each one in the file.")
+    ] = None,
     day: Annotated[date | None, date_option("--date", "From when they are known.")] = None,
     dry_run: DryRun = False,
     home: HomeOption = None,
 ) -> None:
-    """Load a fund's dated holdings, for the varcov model."""
-    from riskmon.feeds.reader import read_file, read_holdings
+    """Load what funds hold, with all that the file says of each security."""
+    from riskmon.feeds.reader import copy_of, read_holdings
+    from riskmon.loading import load_news
     from riskmon.loading.holdings import ingest_holdings
-    from riskmon.loading.load_news import nothing_stored
     from riskmon.store.database import connect_to_change
 
-    workspace, data = workspace_of(context), read_file(file)
-    table = read_holdings(data, str(file), read_options(context), workspace.today(), day)
-    dates = sorted(set(table.date.tolist()))
-    content = counted(len(table.security), "holding")
-    if dates:
-        content += f" on {counted(len(dates), 'date')}, the last {dates[-1]}"
-    describe(file, [*table.understood, content], table.issues)
+    workspace, options = workspace_of(context), read_options(context)
+
+    def load(file: Path) -> None:
+        data, name = copy_of(file), printable(str(file))
+        tables = read_holdings(data, str(file), options, workspace.today(), day)
+        understood = Counter(text for table in tables.values() for text in table.understood)
+        shown = [text for text, count in understood.items() if count > 1 or len(tables) < _SHOWN]
+        shown += [text for each in tables.items() for text in load_news.portfolio_lines(*each)]
+        describe(file, shown, [issue for table in tables.values() for issue in table.issues])
+        if connection is not None:
+            with connection.begin():
+                stored = ingest_holdings(connection, tables, origin_of("holdings", file, data))
+            print(f"  Stored: {printable(stored.summary('holding'))}.")
+        for text in load_news.holdings_doubts(name, tables).values():
+            log.warning("%s", printable(text))
+        if not any(table.security for table in tables.values()):
+            raise InputError(load_news.nothing_stored(name))
+
+    with nullcontext() if dry_run else connect_to_change(workspace) as connection:
+        load_each(files, load)
+
+
+@reading_flags(fund_column="--security-column")
+def securities(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="A row for each security.")],
+    dry_run: DryRun = False,
+    home: HomeOption = None,
+) -> None:
+    """State or correct securities' identifiers, kinds, currencies, terms and proxies."""
+    from riskmon.feeds.reader import copy_of, read_securities
+    from riskmon.loading.holdings import ingest_securities
+    from riskmon.store.database import connect_to_change
+
+    workspace, data = workspace_of(context), copy_of(file)
+    table = read_securities(data, str(file), read_options(context))
+    describe(file, [*table.understood, counted(len(table.security), "row")], ())
     if not dry_run:
         with connect_to_change(workspace) as connection, connection.begin():
-            stored = ingest_holdings(connection, code, table, origin_of("holdings", file, data))
-        print(f"  Stored: {stored.summary('holding')}.")
-    if not dates:
-        raise InputError(nothing_stored(printable(str(file))))
+            stored, unheld = ingest_securities(
+                connection, table, origin_of("securities", file, data)
+            )
+        print(f"  Stored: {stored.summary('row')}.")
+        if unheld:
+            print(f"  No fund holds {printable(listed(unheld, _SHOWN))} yet.")
 
 
 def _load_series(

@@ -34,6 +34,8 @@ class NavOptions(BaseModel):
 
 
 class ReadOptions(NavOptions):
+    portfolio_column: str | None = None  # in holdings, where `fund_column` is the security's
+    value_column: str | None = None
     weight_column: str | None = None
     weight_unit: Literal["percent", "fraction"] | None = None
 

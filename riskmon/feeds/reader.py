@@ -13,15 +13,17 @@ from riskmon.feeds.factors import factor_table
 from riskmon.feeds.faults import Fault, NoRows, NoRowsError, blamed_on, listed
 from riskmon.feeds.formats.archive import as_archive
 from riskmon.feeds.formats.content import Content, gathered
-from riskmon.feeds.holdings import holdings_by_fund, holdings_columns, holdings_table
+from riskmon.feeds.formats.registry import read_sheets
+from riskmon.feeds.holdings.portfolios import Defaults, holdings_by_fund
+from riskmon.feeds.holdings.securities import securities_table
 from riskmon.feeds.navs.checks import merged
 from riskmon.feeds.navs.layout import is_plainly_navs
 from riskmon.feeds.navs.read import nav_tables
 from riskmon.feeds.options import ReadOptions
-from riskmon.feeds.table import HoldingsTable, NavTable
+from riskmon.feeds.table import HoldingsTable, NavTable, SecuritiesTable
 from riskmon.feeds.tables.columns import Columns as Columns
 from riskmon.feeds.tables.columns import columns_table
-from riskmon.feeds.tables.grid import opened
+from riskmon.feeds.tables.grid import opened, selected
 
 _EXTENSIONS = re.compile(
     r"(\.(csv|tsv|tab|psv|txt|dat|prn|xls[xm]?|xml|html?|jsonl?|ndjson|parquet))?(\.gz)?$", re.I
@@ -112,30 +114,32 @@ def _nav_tables(
 
 
 def read_holdings(
-    data: bytes,
+    data: Content,
     name: str,
     options: ReadOptions,
     today: datetime.date,
     date: datetime.date | None = None,
-) -> HoldingsTable:
-    """Holdings dated by a column, else by `date`, else by a title such as "Holdings as of"."""
-    with opened(data, name, options, lambda grid: holdings_columns(grid, options)) as grid:
-        return holdings_table(grid, options, today, date)
-
-
-def read_holdings_by_fund(
-    data: bytes,
-    name: str,
-    options: ReadOptions,
-    today: datetime.date,
-    fallback_date: datetime.date | None,
     *,
-    fund_from_name: bool,
+    url_date: datetime.date | None = None,
+    fund_from_name: bool = False,
 ) -> dict[str, HoldingsTable]:
-    """Each fund's holdings, dated by a column, else by a title, else by `fallback_date`."""
-    stem = _stem(name) if fund_from_name else None
-    with opened(data, name, options, lambda grid: holdings_columns(grid, options)) as grid:
-        return holdings_by_fund(grid, options, today, fallback_date, stem)
+    """By fund, holdings dated by a column, else by `date`, else by a title or `url_date`."""
+    with blamed_on(name):
+        archive = as_archive(data)
+        sheets = [
+            replace(sheet, name=sheet.name if len(own) > 1 or not archive else _stem(path))
+            for path, content in archive or [(name, data)]
+            for own in [selected(read_sheets(content, options), options.sheet)]
+            for sheet in own
+        ]
+    with blamed_on(name, sheets[0].row_word):
+        defaults = Defaults(date, url_date, _stem(name) if fund_from_name else None)
+        return holdings_by_fund(sheets, options, today, defaults)
+
+
+def read_securities(data: Content, name: str, options: ReadOptions) -> SecuritiesTable:
+    with opened(data, name, options, lambda grid: None) as grid:
+        return securities_table(grid, options)
 
 
 def read_factors(

@@ -101,6 +101,8 @@ class HoldingsTable:
     # Any of TERMS and FIGURES; and shared_ticker, True where other securities have that ticker.
     details: Details = field(default_factory=dict)
     net_assets: Mapping[datetime.date, NetAssets] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()  # sentences on what was stored though it may not be meant
+    named: tuple[str, ...] = ()  # the file's own names for the fund, if none is the given one
 
     def only(self, keep: Bools) -> "HoldingsTable":
         """The table with just these rows."""

@@ -1,5 +1,6 @@
 """Storing what a source delivers. Nobody watches, so what a command would print becomes notices."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sqlalchemy import Connection
@@ -8,7 +9,7 @@ from riskmon.alerts.records import Notice
 from riskmon.feeds.forecasts.read import ForecastTable
 from riskmon.feeds.sources.delivery import Contents
 from riskmon.feeds.sources.settings import FileSource, Source
-from riskmon.feeds.table import NavTable
+from riskmon.feeds.table import HoldingsTable, NavTable
 from riskmon.loading import load_news
 from riskmon.loading.forecasts import ingest_forecasts
 from riskmon.loading.holdings import ingest_holdings
@@ -38,10 +39,7 @@ def store_delivered(
         forecasts = ingest_forecasts(connection, model, contents, origin, settings)
         return [Delivered("forecast", forecasts, contents.understood)]
     if not isinstance(contents, NavTable):
-        return [
-            Delivered("holding", ingest_holdings(connection, fund, own, origin), own.understood)
-            for fund, own in contents.items()
-        ]
+        return [_store_holdings(connection, source, contents, origin)]
     kind = _KINDS[source.delivers]
     stored = ingest_navs(connection, [contents], origin, settings.data, kind, source.replace)
     news = _cautions(connection, source, contents, origin.name, stored)
@@ -51,6 +49,18 @@ def store_delivered(
         news.append(load_news.new_funds(origin.name, contents, unexpected, stored.look_alikes))
     notices.add(connection, news)
     return [Delivered(NOUNS[kind], stored, contents.understood)]
+
+
+def _store_holdings(
+    connection: Connection, source: Source, tables: Mapping[str, HoldingsTable], origin: Origin
+) -> Delivered:
+    stored = ingest_holdings(connection, tables, origin)
+    doubts = load_news.holdings_doubts(origin.name, tables)
+    topic = f"holdings of {source.label}"
+    for fund in notices.first_time(connection, topic, doubts, lambda fund: fund in tables):
+        notices.add(connection, [Notice("data", fund, None, {"text": doubts[fund]})])
+    understood = (text for table in tables.values() for text in table.understood)
+    return Delivered("holding", stored, tuple(dict.fromkeys(understood)))
 
 
 def _cautions(

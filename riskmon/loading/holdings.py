@@ -1,14 +1,18 @@
 """Checked holdings and statements about securities into the database, whole or not at all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import repeat
 from typing import Any
 
 from sqlalchemy import Connection
 
+from riskmon.errors import InputError
+from riskmon.feeds.faults import quoted
+from riskmon.feeds.options import flag
 from riskmon.feeds.table import FIGURES, HoldingsTable, NetAssets, SecuritiesTable
 from riskmon.loading.ingest import Ingested, record_issues
+from riskmon.loading.load_news import look_alikes
 from riskmon.store.inputs import assets, holdings, loads, nav_returns
 from riskmon.store.inputs.holdings import StoredPortfolio
 from riskmon.store.inputs.loads import Origin
@@ -16,10 +20,29 @@ from riskmon.store.locks import Lock, wait_in_transaction
 
 
 def ingest_holdings(
-    connection: Connection, fund: str, table: HoldingsTable, origin: Origin
+    connection: Connection, tables: Mapping[str, HoldingsTable], origin: Origin
 ) -> Ingested:
-    """Store each date's holdings as a whole, in place of any stored for that date."""
+    """Store each fund's holdings of each date as a whole, in place of any stored for that date."""
     wait_in_transaction(connection, Lock.INPUT)
+    others = assets.all_codes(connection, "fund")
+    for fund, table in tables.items():
+        if owners := sorted(set(table.named).intersection(others)):
+            raise InputError(
+                f"{origin.name}: it names the fund {quoted(owners[0])}, which is another one here "
+                f"than {quoted(fund)}. Check the file, or leave out {flag('fund')}."
+            )
+    done = [_ingest(connection, fund, table, origin) for fund, table in tables.items()]
+    new = sorted({fund for fund, table in tables.items() if table.security}.difference(others))
+    return Ingested(
+        added=sum(each.added for each in done),
+        corrected=sum(each.corrected for each in done),
+        unchanged=sum(each.unchanged for each in done),
+        newcomers=tuple(new) if others else (),
+        look_alikes=look_alikes(new, others) if new else {},
+    )
+
+
+def _ingest(connection: Connection, fund: str, table: HoldingsTable, origin: Origin) -> Ingested:
     issues = loads.unseen_issues(connection, table.issues, origin.sha256)
     if not (table.security or issues):
         return Ingested(0, 0, 0)
@@ -60,8 +83,13 @@ def _portfolios(connection: Connection, table: HoldingsTable) -> dict[date, Stor
     return portfolios
 
 
-def ingest_securities(connection: Connection, table: SecuritiesTable, origin: Origin) -> Ingested:
-    """Store what is stated. A blank cell takes a statement back, and an absent column keeps it."""
+def ingest_securities(
+    connection: Connection, table: SecuritiesTable, origin: Origin
+) -> tuple[Ingested, list[str]]:
+    """Store what is stated, and name the securities that no holding answers to.
+
+    A blank cell takes an earlier statement back, and an absent column keeps it.
+    """
     wait_in_transaction(connection, Lock.INPUT)
     stored = holdings.stated_terms(connection, table.security)
     changed = {}
@@ -75,4 +103,5 @@ def ingest_securities(connection: Connection, table: SecuritiesTable, origin: Or
         affected = holdings.replace_stated(connection, changed, load_id)
         nav_returns.queue(connection, "holdings", affected)
     corrected = len(changed.keys() & stored.keys())
-    return Ingested(len(changed) - corrected, corrected, len(table.security) - len(changed))
+    counts = Ingested(len(changed) - corrected, corrected, len(table.security) - len(changed))
+    return counts, holdings.unmatched(connection, table.security)

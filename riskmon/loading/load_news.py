@@ -9,7 +9,7 @@ import numpy as np
 from riskmon.alerts.records import Notice
 from riskmon.basics.wording import command_line, counted, listed, one_line
 from riskmon.feeds.navs.rescale import FEWEST_DAYS
-from riskmon.feeds.table import UNCHECKED, Issue, NavTable
+from riskmon.feeds.table import UNCHECKED, HoldingsTable, Issue, NavTable
 from riskmon.store.bulk import Records
 
 _SHOWN = 5
@@ -49,6 +49,38 @@ def held_returns(code: str, days: Sequence[date]) -> str:
         f"the return of {one_line(code, _CODE_LENGTH)} is held on "
         f"{listed([str(day) for day in days], _SHOWN)}. {UNCHECKED}."
     )
+
+
+def portfolio_lines(fund: str, table: HoldingsTable) -> list[str]:
+    """The count, net and gross weight and largest holdings, which show a misread at once."""
+    if not table.security:
+        return [f"{fund}: no valid holding"]
+    last, dates = table.date[-1].item(), len(np.unique(table.date))
+    rows = np.flatnonzero(table.date == table.date[-1])
+    weights = table.weight[rows]
+    history = f"{counted(len(table.security), 'holding')} on {dates:,} dates; " * (dates > 1)
+    size = table.net_assets.get(last)
+    assets = (
+        f", net assets {size.amount:,.0f} {size.currency or ''}" if size and size.amount else ""
+    )
+    largest = (
+        f"{one_line(table.security[row], _CODE_LENGTH)} {table.weight[row]:.2%}"
+        for row in rows[np.argsort(-abs(weights), kind="stable")[:_SHOWN]]
+    )
+    return [
+        f"{fund}: {history}{counted(len(rows), 'holding')} on {last}, net {weights.sum():.2%}, "
+        f"gross {abs(weights).sum():.2%}{assets.rstrip()}",
+        f"  largest: {', '.join(largest)}",
+    ]
+
+
+def holdings_doubts(file: str, tables: Mapping[str, HoldingsTable]) -> dict[str, str]:
+    """By fund, a sentence on what was stored although it may not be meant."""
+    return {
+        fund: f"{file}{f', {fund}' * (len(tables) > 1)}: {'; '.join(table.doubts)}."
+        for fund, table in tables.items()
+        if table.doubts
+    }
 
 
 def skipped_rows(file: str, issues: Iterable[Issue], newest: Mapping[str, date]) -> list[Notice]:

@@ -55,7 +55,7 @@ class VendorFile:
         """The rows of `compare_models`, with each VaR column as a model."""
         check_significance(significance)
         tables = [
-            compare(self.returns.to_numpy(), figures, level, significance, further)
+            compare(self.returns, figures, level, significance, further)
             for level, figures in sorted(self.figures.items())
         ]
         return pd.concat(tables, ignore_index=True)

@@ -53,7 +53,8 @@ def test_bad_files_are_refused_with_their_cause(name, cause):
 
 
 def test_ishares_holdings():
-    table = read_holdings(published("holdings-ishares.csv"), "h.csv", ReadOptions(), TODAY)
+    data = published("holdings-ishares.csv")
+    table = read_holdings(data, "h.csv", ReadOptions(fund="F"), TODAY)["F"]
     assert set(table.date.tolist()) == {datetime.date(2023, 4, 6)}
     assert table.weight[table.security.index("AAPL")] == pytest.approx(0.0712)
     assert table.weight.sum() == pytest.approx(1, abs=0.005)

@@ -57,9 +57,14 @@ INSERT INTO fund_terms SELECT terms_id, asset_id, min(date) FROM holding GROUP B
 INSERT INTO portfolio (asset_id, date, load_id, replaced_by)
 SELECT asset_id, date, load_id, max(replaced_by) FROM holding GROUP BY 1, 2, 3;
 
+-- The ticker of a bond, of an option or of cash is often that of somebody's share.
+CREATE VIEW identified_terms AS
+SELECT *, CASE WHEN shared_ticker IS NULL AND coalesce(kind, 'equity') IN ('equity', 'fund', 'future')
+                AND (maturity IS NULL OR kind = 'future') THEN ticker END AS own_ticker
+FROM terms;
+
 -- What the user has stated wins over what the fund's file says. `codes` are those under which the
--- security's prices may be stored, the best first. Cash is named after its currency, as a share
--- may be too, so its ticker finds no prices.
+-- security's prices may be stored, the best first.
 CREATE VIEW known_terms AS
 SELECT t.id, t.code, coalesce(s.name, t.name) AS name, coalesce(s.isin, t.isin) AS isin,
        coalesce(s.cusip, t.cusip) AS cusip, coalesce(s.sedol, t.sedol) AS sedol,
@@ -77,10 +82,10 @@ SELECT t.id, t.code, coalesce(s.name, t.name) AS name, coalesce(s.isin, t.isin) 
            CASE WHEN t.code IS DISTINCT FROM t.ticker OR coalesce(s.ticker, t.ticker) = t.ticker
                 THEN t.code END,
            coalesce(s.isin, t.isin), coalesce(s.cusip, t.cusip), coalesce(s.sedol, t.sedol),
-           coalesce(s.ticker, CASE WHEN t.shared_ticker IS NULL AND t.kind IS DISTINCT FROM 'cash'
-                                   THEN t.ticker END),
-           nullif(s.code, t.ticker)], NULL) AS codes
-FROM terms t LEFT JOIN stated_terms s ON s.id = t.stated_id;
+           coalesce(s.ticker, t.own_ticker), nullif(s.code, t.ticker),
+           CASE WHEN t.maturity IS NULL AND coalesce(t.kind, 'equity') IN ('equity', 'fund')
+                THEN t.name END], NULL) AS codes
+FROM identified_terms t LEFT JOIN stated_terms s ON s.id = t.stated_id;
 
 CREATE OR REPLACE VIEW v_holding AS
 SELECT a.code AS fund, h.date, t.code AS security, h.weight, l.name AS source,

@@ -28,6 +28,7 @@ class Spellings(dict[str, Spelling | None]):
     def __init__(self, date_format: str | None, timezone: str | None = None) -> None:
         super().__init__()
         self.timezone = timezone
+        self.day_first: bool | None = None  # set where something else than the dates shows it
         self.date_format = strptime_format(date_format)
 
     def __missing__(self, cell: str) -> Spelling | None:
@@ -68,7 +69,7 @@ def read_dates(
     by_style = {each.style: cell for cell, each in reversed(found.items())}
     if (short := by_style.get(ROC_BEFORE_100)) and ROC_ERA not in by_style:
         raise spellings.unreadable(short, line_of(short))
-    day_first = _is_day_first(found, line_of)
+    day_first = _is_day_first(found, line_of, spellings.day_first)
     days = {
         cell: date.toordinal() - _UNIX_DAY
         for cell, spelling in found.items()
@@ -91,7 +92,9 @@ def read_dates(
     return numbers.astype("datetime64[D]"), f"dates: {'; '.join(styles)}"
 
 
-def _is_day_first(found: dict[str, Spelling], line_of: Callable[[str], int]) -> bool:
+def _is_day_first(
+    found: dict[str, Spelling], line_of: Callable[[str], int], known: bool | None
+) -> bool:
     ordered = {cell: each for cell, each in found.items() if each.style == ORDERED}
     by_day = next((cell for cell, each in ordered.items() if not each.month_first), None)
     by_month = next((cell for cell, each in ordered.items() if not each.day_first), None)
@@ -112,6 +115,8 @@ def _is_day_first(found: dict[str, Spelling], line_of: Callable[[str], int]) -> 
 
     differing = [cell for cell, each in ordered.items() if each.day_first != each.month_first]
     customary = all(each.usually_day_first for each in ordered.values())
+    if known is not None and not (by_day or by_month):
+        return known
     if differing and not (by_day or by_month or customary):
         raise in_doubt(differing[0], "dmy", "mdy")
     chosen = [each.month_first if by_month else each.day_first for each in ordered.values()]

@@ -14,8 +14,10 @@ from riskmon.feeds import limits
 from riskmon.feeds.cells.numbers import is_number
 from riskmon.feeds.cells.spellings import spell
 from riskmon.feeds.faults import Fault
+from riskmon.feeds.formats import fund_xml
 from riskmon.feeds.formats.encoding import Text, as_text
 from riskmon.feeds.formats.sheet import Sheet, Typed, filled
+from riskmon.feeds.holdings.columns import field_of
 from riskmon.feeds.options import ReadOptions
 from riskmon.feeds.tables.headers import role_of
 from riskmon.feeds.words import Role
@@ -35,7 +37,8 @@ def claims(start: str) -> bool:
 
 def is_page(data: bytes) -> bool:
     """Whether a reply is markup without a table of data, as an error page is."""
-    if not claims(data[:4096].decode("utf-8", "replace")):
+    start = data[:4096].decode("utf-8", "replace")
+    if not claims(start) or fund_xml.claims(start):
         return False
     with suppress(Fault):
         return not read(as_text(data, ReadOptions()), ReadOptions())
@@ -82,6 +85,7 @@ class _Table:
         return (
             dated >= (1 if any(Role.DATE in roles for roles in headers) else 3)
             or any({Role.DATE, Role.NAV} <= roles or Role.WEIGHT in roles for roles in headers)
+            or any({"weight", "market_value"} & set(map(field_of, row)) for row in rows)
             or (self.sparse and bool(rows))
         )
 

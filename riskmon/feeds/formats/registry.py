@@ -15,7 +15,7 @@ from riskmon.feeds.options import ReadOptions
 # A format is a module of this package with `claims(start)` and `read(file, options)`, which gives
 # its sheets. A binary one gets bytes; a text one gets its first characters, then a `Text`.
 BINARY_FORMATS = ("xlsx", "xls", "parquet")
-TEXT_FORMATS = ("markup", "json_records")
+TEXT_FORMATS = ("fund_xml", "markup", "json_records")
 
 _START = 4096
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")

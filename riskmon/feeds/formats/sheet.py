@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 Row = tuple[int, list[str]]  # the number by which a user finds the row, and its cells
+HOLDING = "holding"  # the `row_word` of a format that has nothing but holdings
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskmon.feeds.forecasts.read import ForecastTable, read_forecasts
-from riskmon.feeds.reader import read_factors, read_holdings_by_fund, read_navs
+from riskmon.feeds.reader import read_factors, read_holdings, read_navs
 from riskmon.feeds.sources.delivery import Contents
 from riskmon.feeds.sources.settings import FileSource, FolderSource
 from riskmon.feeds.table import NavTable
@@ -26,7 +26,9 @@ def read_contents(
     # A URL's last part is no fund's code: with a date in it, each day would be a fund.
     by_name = isinstance(source, FolderSource)
     if source.delivers == "holdings":
-        return read_holdings_by_fund(data, name, source.options, today, day, fund_from_name=by_name)
+        return read_holdings(
+            data, name, source.options, today, url_date=day, fund_from_name=by_name
+        )
     if source.delivers == "factors":
         return read_factors(data, name, source.options, today, factor_from_name=by_name)
     return read_navs(data, name, source.options, today, fund_from_name=by_name)

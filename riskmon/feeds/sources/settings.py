@@ -16,7 +16,7 @@ _OWN_KEYS = {
     "navs": _SERIES_KEYS,
     "prices": _SERIES_KEYS,
     "factors": {"nav_column", "replace"},
-    "holdings": {"weight_column", "weight_unit"},
+    "holdings": {"weight_column", "weight_unit", "value_column", "portfolio_column"},
     "forecasts": {"model", *ForecastKeys.model_fields},
 }
 

@@ -112,7 +112,7 @@ def _parts(
             fitted = _fitted(cells, width, shortest, grid.sheet.delimiter is None)
             if fitted is None:
                 if not _is_note(grid, last, count > 0):
-                    raise _misfit(last, width)
+                    raise misfit(last, width)
                 notes += bool(filled(cells))
                 continue
             cells = fitted
@@ -139,12 +139,8 @@ def _parts(
             limits.CELLS.check(count * width, line)
     if not lines:
         raise NoRows
-    if grid.sheet.unterminated and _is_cut(last, lines[-1], latest, columns.get(width - 1, [])):
-        raise Fault(
-            "the last line seems cut short. Download the file again or, if it is whole, "
-            "end it with a line break",
-            last[0],
-        )
+    if grid.sheet.unterminated:
+        check_whole(last, (lines[-1], latest), columns.get(width - 1, []))
     yield Body(lines, columns, (f"headings and footers left out: {notes}",) if notes else ())
 
 
@@ -164,7 +160,7 @@ def _fitted(cells: list[str], width: int, shortest: int, in_cells: bool) -> list
     return cells + [""] * (width - len(cells)) if len(cells) >= shortest else None
 
 
-def _misfit(row: Row, width: int) -> Fault:
+def misfit(row: Row, width: int) -> Fault:
     line, cells = row
     if len(cells) < width:
         return Fault(
@@ -181,6 +177,11 @@ def _misfit(row: Row, width: int) -> Fault:
     )
 
 
+def is_label(text: str) -> bool:
+    """Whether a row that starts with this is a total or a footer, as "Source:" is."""
+    return _LABEL.fullmatch(text) is not None
+
+
 def _is_note(grid: Grid, row: Row, below_data: bool) -> bool:
     """Whether a row that is no data can be passed over: blank, a heading, a total or a footer."""
     line, cells = row
@@ -195,7 +196,7 @@ def _is_note(grid: Grid, row: Row, below_data: bool) -> bool:
 
     if any(_DATE_SHAPE.fullmatch(text) and not is_figure(text) for text in texts):
         return False  # a date gone wrong
-    if _LABEL.fullmatch(texts[0]):
+    if is_label(texts[0]):
         return True
     if below_data:
         _refuse_other_header(grid, cells, line)
@@ -220,8 +221,17 @@ def _refuse_other_header(grid: Grid, cells: list[str], line: int) -> None:
         )
 
 
+def check_whole(last: Row, last_data: Row, last_column: list[str]) -> None:
+    """Refuse a file whose last line has no line end and seems to be the start of a longer one."""
+    if _is_cut(last, *last_data, last_column):
+        raise Fault(
+            "the last line seems cut short. Download the file again or, if it is whole, "
+            "end it with a line break",
+            last[0],
+        )
+
+
 def _is_cut(last: Row, last_data: int, latest: list[str], last_column: list[str]) -> bool:
-    """Whether a last line without a line end is the start of a longer one."""
     line, cells = last
     if line != last_data:
         return len(cells) == 1 and bool(cells[0].strip()) and latest[0].startswith(cells[0])

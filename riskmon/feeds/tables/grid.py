@@ -14,7 +14,7 @@ from riskmon.feeds.faults import Fault, blamed_on, listed, quoted
 from riskmon.feeds.formats.archive import as_archive
 from riskmon.feeds.formats.content import Content
 from riskmon.feeds.formats.registry import read_sheets
-from riskmon.feeds.formats.sheet import Row, Sheet, filled
+from riskmon.feeds.formats.sheet import HOLDING, Row, Sheet, filled
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.tables.clues import clue, is_side_date
 from riskmon.feeds.tables.headers import (
@@ -95,14 +95,15 @@ def opened(
             if len(archive) > 1:
                 raise Fault("it is a zip archive of several files. Unpack it and name one")
             ((_, data),) = archive
-        sheets = _selected(read_sheets(data, options), options.sheet)
+        sheets = selected(read_sheets(data, options), options.sheet)
         if len(sheets) > 1:
             sheets = [_only_fitting(sheets, options, spellings, check)]
     with blamed_on(name, sheets[0].row_word):
         yield _grid(sheets[0], options, spellings)
 
 
-def _selected(sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
+def selected(sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
+    """The sheet that the user has named, or else all."""
     if not sheets:
         raise Fault(f"it has no visible sheet. Name a hidden one with {flag('sheet')}")
     if not wanted or not any(sheet.name for sheet in sheets):
@@ -138,6 +139,8 @@ def _only_fitting(
 
 
 def _grid(sheet: Sheet, options: ReadOptions, spellings: Spellings) -> Grid:
+    if sheet.row_word == HOLDING:
+        raise Fault("it is a file of holdings. Load it with `riskmon holdings`")
     rows = sheet.rows()
     head = list(islice((row for row in rows if filled(row[1])), limits.HEAD_ROWS))
     keyed = head and head[0][0] == 0  # a format with named fields gives its header as row 0

@@ -12,9 +12,11 @@ from sqlalchemy import Connection
 from riskmon.basics.returns import REVERSAL
 from riskmon.feeds.table import FIGURES, SENSITIVITIES, TERMS, NetAssets
 from riskmon.models.varcov import Portfolio, SecurityReturns
+from riskmon.portfolio.market import Prices
 from riskmon.store.bulk import Records, copy_rows
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.inputs.nav_returns import RETURNS
+from riskmon.store.inputs.portfolios import spliced
 
 TERMS_ROW = ("code", *TERMS, "shared_ticker")
 HOLDING_ROW = ("security_id", "terms_id", "weight", *FIGURES)
@@ -124,19 +126,27 @@ def replace_stated(
     return dict(rows(connection, sql, ids=_match_stated(connection, None)))
 
 
+def unmatched(connection: Connection, codes: Sequence[str]) -> list[str]:
+    """Those of the codes whose statements apply to no holding."""
+    sql = """
+        SELECT code FROM stated_terms s WHERE code = ANY(:codes) AND replaced_by IS NULL
+          AND NOT EXISTS (SELECT FROM terms WHERE stated_id = s.id) ORDER BY id
+    """
+    return [row.code for row in rows(connection, sql, codes=list(codes))]
+
+
 def _match_stated(connection: Connection, ids: list[int] | None) -> list[int]:
     """Point these terms, or all, at the statement that shares their best identifier.
 
     Gives the ids of those that now point elsewhere.
     """
     sql = """
-        WITH own AS (SELECT * FROM terms WHERE CAST(:ids AS int[]) IS NULL OR id = ANY(:ids)),
+        WITH own AS (
+            SELECT * FROM identified_terms WHERE CAST(:ids AS int[]) IS NULL OR id = ANY(:ids)),
         best AS (
             SELECT DISTINCT ON (t.id) t.id, s.id AS stated_id
-            FROM own t CROSS JOIN unnest(ARRAY[
-                code, isin, cusip, sedol,
-                CASE WHEN shared_ticker IS NULL AND kind IS DISTINCT FROM 'cash' THEN ticker END
-            ]) WITH ORDINALITY known (identifier, rank)
+            FROM own t CROSS JOIN unnest(ARRAY[code, isin, cusip, sedol, own_ticker])
+                WITH ORDINALITY known (identifier, rank)
             JOIN (
                 SELECT id, isin, c.* FROM stated_terms,
                     unnest(ARRAY[code, isin, cusip, sedol, ticker])
@@ -172,16 +182,28 @@ def read_holdings(
         Portfolio(np.datetime64(row.date), tuple(row.codes), np.array(row.weights))
         for row in rows(connection, sql, id=fund_id, first=first, last=last)
     ]
+    # A security's other identifiers count as the fund first gave them, so no later file restates.
     sql = f"""
-        SELECT code, (SELECT {RETURNS.aggregate("date")} FROM nav_return WHERE asset_id = asset.id
-                      AND date BETWEEN CAST(:first AS date) - :lead AND :last) AS returns
-        FROM asset WHERE kind = 'security' AND code = ANY(:codes)
+        WITH known AS (
+            SELECT DISTINCT ON (code) code, codes
+            FROM fund_terms f JOIN known_terms t ON id = terms_id
+            WHERE asset_id = :id AND code = ANY(:codes) ORDER BY code, since, id DESC)
+        SELECT known.code, (
+            SELECT {RETURNS.aggregate("date")} FROM nav_return WHERE asset_id = asset.id
+            AND date BETWEEN CAST(:first AS date) - :lead AND :last) AS returns
+        FROM known CROSS JOIN LATERAL (
+            SELECT code, min(rank) AS rank FROM unnest(codes) WITH ORDINALITY u (code, rank)
+            GROUP BY code) c
+        JOIN asset ON asset.code = c.code AND kind = 'security' ORDER BY rank
     """
     codes = list({code for portfolio in portfolios for code in portfolio.securities})
     since = min(earlier["date"].tolist(), default=first)
-    securities = {}
-    for row in rows(connection, sql, codes=codes, first=since, lead=_PRICE_LEAD_DAYS, last=last):
+    given = {"id": fund_id, "codes": codes, "first": since, "lead": _PRICE_LEAD_DAYS, "last": last}
+    series: dict[str, list[Prices]] = {}
+    for row in rows(connection, sql, **given):
         found = RETURNS.decode(row.returns)
         usable = np.where(found["status"] <= REVERSAL, found["value"], np.nan)
-        securities[row.code] = SecurityReturns(found["date"], usable)
+        series.setdefault(row.code, []).append(Prices(found["date"], usable))
+    whole = {code: spliced(own) for code, own in series.items()}
+    securities = {code: SecurityReturns(own.dates, own.returns) for code, own in whole.items()}
     return Holdings(earlier, portfolios, securities)

@@ -147,7 +147,7 @@ class PortfolioReader:
         sources = [self._sources[key] for key in sorted(self._sources.keys() & keys)]
         self._read_returns({asset for source in sources for asset in source.ids}, since, until)
         prices = {
-            key: _spliced([self._returns[asset][2] for asset in ids]) for key, ids in sources if ids
+            key: spliced([self._returns[asset][2] for asset in ids]) for key, ids in sources if ids
         }
         for key in prices.keys() & quoted:
             prices[key] = self._with_levels(prices[key], self._sources[key].ids)
@@ -168,6 +168,7 @@ class PortfolioReader:
             tuple(map(codes.__getitem__, order)),
             held["weight"][order],
             tuple(map(terms.__getitem__, order)),
+            row.currency,
         )
         return Portfolio(
             holdings, tuple(map(labels.__getitem__, order)), row.net_assets, row.currency
@@ -263,16 +264,18 @@ def _with_figures(terms: Terms, figures: Sequence[float]) -> Terms:
 
 def _by_duration(terms: Terms) -> Terms:
     """A future or swap with a duration is one on interest rates."""
-    return terms._replace(kind="bond_future") if terms.kind == "future" and terms.duration else terms
+    return (
+        terms._replace(kind="bond_future") if terms.kind == "future" and terms.duration else terms
+    )
 
 
-def _spliced(series: Sequence[Prices]) -> Prices:
+def spliced(series: Sequence[Prices]) -> Prices:
     """The first series, and before its first return the next one, as after a change of ticker.
 
     So a series that begins later changes nothing before its own dates.
     """
-    whole = series[0]
-    for earlier in series[1:]:
+    whole, *others = [own for own in dict.fromkeys(series) if len(own.dates)] or series[:1]
+    for earlier in others:
         known = np.flatnonzero(~np.isnan(whole.returns))
         start = whole.dates[known[0]] if len(known) else np.datetime64(date.max)
         before, after = earlier.dates < start, whole.dates >= start

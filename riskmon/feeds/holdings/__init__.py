@@ -1,0 +1,1 @@
+"""Holdings files to checked portfolios: `sections`, then `lines`, then `portfolios`."""
