@@ -13,5 +13,9 @@ class UsageError(RiskmonError):
     exit_code = 2
 
 
+class Changed(UsageError):
+    """What a person was about to act on is no longer what they saw."""
+
+
 class InputError(RiskmonError):
     """A file or a feed's reply was refused whole."""

@@ -68,6 +68,7 @@ class Field:
     returns: Floats
     var: dict[int, Floats]  # by series id
     days: Days  # of the returns
+    es: dict[int, Floats]
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,19 @@ class Loss:
     as_of: date  # of the NAV before
     date: date
     move: float
+    counted: bool = True  # false while the return is suspect, or crosses a gap
     var: float | None = None
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What a reader should know of an exceedance before taking it for an ordinary loss."""
+
+    span: int = 0  # its business days, if NAVs are missing
+    adjusted: bool = False  # somebody has said what happened to the NAV
+    undoes: date | None = None  # the suspect NAV that it only takes back
+    alone: str | None = None  # a clause if its peers did not fall, "" if they did, None without any
+    why: str = ""  # a sentence on the holdings that made the loss
 
 
 @dataclass(frozen=True)
@@ -119,6 +132,8 @@ class DataIssue:
 
 @dataclass(frozen=True)
 class Review:
+    """An acknowledgement, a note or a duty done. An inherited one bears the heir's `alert_id`."""
+
     action: str
     author: str
     note: str
@@ -126,6 +141,22 @@ class Review:
     alert_id: int | None
     fund: str | None
     date: date | None
+    owner: str | None = None  # these three are of an acknowledged breach
+    cause: str | None = None
+    plan: str | None = None
+    duty: str | None = None
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """An adjustment or a silence, or the taking back of one."""
+
+    fund: str | None  # None for a silence of every fund
+    what: str
+    author: str
+    approved_by: str | None
+    note: str
+    made_at: datetime
 
 
 @dataclass(frozen=True)
@@ -137,4 +168,5 @@ class Evidence:
     challenger: BacktestState | None = None  # the best that passes
     limit: Mapping[str, Any] | None = None  # the facts of a limit alert, and as_of
     returns: int | None = None  # how many the fund has
+    closed: bool = False  # the alert ended only because the fund did
     doubt: str = ""  # a sentence on a NAV that may be wrong, and so the cause

@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "loading": RECORDS | {"store"},
     "publishing": RECORDS | {"store", "reports"},
     "daily": ACTIONS,
-    "review": RECORDS | {"store", "loading"},
+    "review": ACTIONS,
     "admin": ACTIONS | {"daily"},
     "service": ACTIONS | {"daily"},
     "web": ACTIONS | {"review", "service"},

@@ -53,11 +53,14 @@ class Changes:
     added: list[tuple[int | None, Episode]] = field(default_factory=list)  # with the fund's id
     restated: list[tuple[int, Episode]] = field(default_factory=list)  # with the alert's id
     withdrawn: list[int] = field(default_factory=list)
+    # Those of `restated` that now end later, and so may have absorbed others: fund, id, episode.
+    prolonged: list[tuple[int, int, Episode]] = field(default_factory=list)
 
     def __iadd__(self, other: "Changes") -> "Changes":
         self.added += other.added
         self.restated += other.restated
         self.withdrawn += other.withdrawn
+        self.prolonged += other.prolonged
         return self
 
     def __bool__(self) -> bool:
@@ -72,10 +75,16 @@ def reconcile(fund_id: int | None, stored: Sequence[Alert], episodes: Iterable[E
         alert = unmatched.pop(episode.identity, None)
         if alert is None:
             changes.added.append((fund_id, episode))
-        elif (alert.resolved_on, alert.facts) != (episode.resolved_on, episode.facts):
+        elif _contents(alert) != _contents(episode):
             changes.restated.append((alert.id, episode))
+            if fund_id and alert.resolved_on and episode.outlasts(alert.resolved_on):
+                changes.prolonged.append((fund_id, alert.id, episode))
     changes.withdrawn = [alert.id for alert in unmatched.values()]
     return changes
+
+
+def _contents(episode: Episode) -> tuple[object, ...]:
+    return episode.resolved_on, episode.facts, episode.remedies
 
 
 def track(

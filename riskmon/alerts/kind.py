@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING
 
-from riskmon.alerts.records import Alert, Facts, Reason
+from riskmon.alerts.commands import Remedy
+from riskmon.alerts.records import Alert, Episode, Facts, Reason
 from riskmon.basics.wording import printable
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ SECTIONS = {
     "models": "Official model",
     "exceedances": "New exceedances",
     "data": "Data problems",
+    "reviews": "Changes made by reviewers",
     "restated": "Restated",
     "resolved": "Resolved",
     "challengers": "Challenger models",
@@ -37,6 +39,10 @@ class Topic:
     ending: str = ""  # the title once it is over
     yields_to: "Topic | None" = None  # a worse one, beside which this one says nothing more
     hovers: bool = False  # its end, and its return before that is told, wait for other news
+    backs_off: bool = False  # each reminder comes twice as late as the one before
+    advice_for_many: str = ""  # in the place of `advice` and the remedies, when funds share it
+    unsilenced: bool = False  # no silence keeps it out of the mail
+    house_only: bool = False  # told to `email.to`, and not to a fund's own recipients
 
     @property
     def tone(self) -> str:
@@ -53,7 +59,8 @@ class Account:
     details: tuple[tuple[str, str], ...] = ()  # label and text
     cause: str = ""  # a few words for the title
     charted: bool = False  # whether returns against VaR help to see it
-    remedies: tuple[str, ...] = ()
+    likely_cause: str | None = None  # of a breach: a key of `duties.CAUSES`
+    essential: tuple[str, ...] = ()  # the labels of the details that a table of many funds keeps
 
 
 class Kind:
@@ -67,6 +74,12 @@ class Kind:
     def watch(self, fund: "Watched", stored: Sequence[Alert]) -> "Changes | None":
         """For a kind that is read off a fund's NAVs: what brings its `stored` alerts up to date."""
         return None
+
+    def same_trouble(self, one: Episode, other: Episode) -> bool:
+        """For two episodes of one fund and rule that overlap: whether the later one carries on the
+        earlier, and so inherits its mail and reviews.
+        """
+        return True
 
     def topic(self, alert: Alert) -> Topic:
         return self.topics.get(alert.rule) or self.topics[""]
@@ -83,13 +96,13 @@ class Kind:
         return f"Ended on {alert.resolved_on}. {then}: {self.describe(alert)}"
 
     def why_withdrawn(self, alert: Alert, settings: "Settings", today: date) -> str:
-        if alert.model not in (None, settings.official_on(alert.fund or "", today)):
+        if alert.model not in (None, settings.mandate(alert.fund or "", today).model):
             return f"{printable(alert.model or '')} is no longer the official model."
-        return "After a corrected NAV or changed settings, this alert no longer stands."
+        return "On the figures as they now stand, it did not happen."
 
-    def remedies(self, alert: Alert, settings: "Settings", today: date) -> list[str]:
-        """The lines to type that settle it."""
-        return [printable(command) for command in alert.facts.get("commands", ())]
+    def remedies(self, alert: Alert, settings: "Settings", today: date) -> Sequence[Remedy | str]:
+        """What would end it. A string holds lines to type that the desk has no page for."""
+        return alert.remedies or [printable(line) for line in alert.facts.get("commands", ())]
 
     def differs(self, told: Facts, facts: Facts) -> bool:
         """Whether restated facts are so far from the announced ones that readers must hear."""
@@ -98,3 +111,10 @@ class Kind:
     def again(self, alert: Alert, limit: Facts | None) -> Reason | None:
         """Why an announced, open alert is news once more, given its fund's use of its limit."""
         return None
+
+
+class OddNav(Kind):
+    """A kind that is about one day's NAV, and stays open until somebody explains that NAV."""
+
+    def same_trouble(self, one: Episode, other: Episode) -> bool:
+        return one.opened_on == other.opened_on

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 
 from riskmon.alerts.kinds import kind_named, topic_of
+from riskmon.alerts.notices import NOTICE_TOPICS
 from riskmon.alerts.records import Alert, Facts, Notice, Reason, Severity
 from riskmon.settings import AlertSettings
+
+_MOST_DOUBLINGS = 3  # of `repeat_days`, between reminders that back off
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Silence:
             (self.rule, rule),
             (self.severity, severity),
         )
-        if item.kind == "error":  # what riskmon failed to do is nobody's to silence
+        if isinstance(item, Notice) and NOTICE_TOPICS[item.kind].unsilenced:
             return False
         return today <= self.until and all(own in (None, other) for own, other in scope)
 
@@ -58,16 +61,35 @@ def choose_news(
         if not any(silence.covers(alert, today) for silence in silences)
         and (reason := reason_to_tell(alert, today, limits.get(alert.fund or "")))
     ]
-    waiting = [alert.told_on or today for alert, reason in found if reason is Reason.REMINDER]
-    due = (today - min(waiting, default=today)).days >= settings.repeat_days
-    return [(alert, reason) for alert, reason in found if due or reason is not Reason.REMINDER]
+    late_by = {
+        alert.id: (today - (alert.told_on or today)).days - _reminder_days(alert, settings)
+        for alert, reason in found
+        if reason is Reason.REMINDER
+    }
+    early = settings.repeat_days if max(late_by.values(), default=0) >= 0 else 0
+    return [pair for pair in found if late_by.get(pair[0].id, 1) > -early]
 
 
-def can_wait(news: Sequence[tuple[Alert, Reason]]) -> bool:
-    """Whether all of it is a fund hovering around its warning level, which the position shows."""
-    hovering = [(alert, reason) for alert, reason in news if topic_of(alert).hovers]
-    eased = {alert.fund for alert, reason in hovering if reason is Reason.RESOLVED}
-    return len(hovering) == len(news) and all(alert.fund in eased for alert, _ in hovering)
+def _reminder_days(alert: Alert, settings: AlertSettings) -> int:
+    doublings = min(alert.reminded, _MOST_DOUBLINGS) if topic_of(alert).backs_off else 0
+    return settings.repeat_days << doublings
+
+
+def can_wait(news: Sequence[tuple[Alert, Reason]], settings: AlertSettings) -> bool:
+    """True if none of this news is worth a message of its own.
+
+    That holds for the summary of challengers, for the end of a warning, and for the return of a
+    limit warning whose end has not been told yet.
+    """
+    eased = {a.fund for a, reason in news if reason is Reason.RESOLVED and topic_of(a).hovers}
+
+    def waits(alert: Alert, reason: Reason) -> bool:
+        if alert.severity == Severity.INFO:
+            return settings.challengers is not True
+        ended = reason is Reason.RESOLVED and alert.severity == Severity.WARNING
+        return ended or (topic_of(alert).hovers and alert.fund in eased)
+
+    return all(waits(*pair) for pair in news)
 
 
 def reason_to_tell(alert: Alert, today: date, limit: Facts | None) -> Reason | None:
@@ -77,13 +99,17 @@ def reason_to_tell(alert: Alert, today: date, limit: Facts | None) -> Reason | N
             return Reason.NEW
         matters = alert.severity == Severity.SERIOUS or kind.told_if_missed
         return Reason.MISSED if alert.unseen and alert.state == "resolved" and matters else None
+    if alert.continued_by:
+        return None
+    if alert.told == "withdrawn" and not alert.withdrawn:
+        return Reason.RESTORED
     if alert.state != alert.told:
         return Reason.REOPENED if alert.state == "open" else Reason(alert.state)
     if alert.state == "open" and alert.severity.is_above(alert.told_severity or alert.severity):
         return Reason.RAISED
     if alert.severity == Severity.INFO or alert.withdrawn:
         return None
-    if kind.differs(alert.told_facts or alert.facts, alert.facts):
+    if alert.redated or kind.differs(alert.told_facts or alert.facts, alert.facts):
         return Reason.CORRECTED
     if alert.state == "open" and (reason := kind.again(alert, limit)):
         return reason

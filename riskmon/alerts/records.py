@@ -10,6 +10,8 @@ from datetime import date
 from enum import StrEnum
 from typing import Any
 
+from riskmon.alerts.commands import Remedy
+
 Facts = Mapping[str, Any]
 
 
@@ -30,9 +32,10 @@ class Reason(StrEnum):
     CONTINUING = "continuing"  # a breach that nobody has acknowledged, at a new NAV
     WORSE = "worse"  # an acknowledged breach has grown
     RAISED = "raised"  # its severity has risen
-    CORRECTED = "corrected"  # its announced figures have changed materially
-    MISSED = "missed"  # it began and ended with no run between
+    CORRECTED = "corrected"  # its announced dates have changed, or its figures materially
+    MISSED = "missed"  # it was over before any run found it
     REOPENED = "reopened"  # a correction undid an announced resolution
+    RESTORED = "restored"  # a correction undid an announced withdrawal
     RESOLVED = "resolved"
     WITHDRAWN = "withdrawn"  # after a corrected NAV or changed settings it never happened
 
@@ -49,6 +52,7 @@ class Episode:
     opened_on: date
     resolved_on: date | None = None
     facts: Mapping[str, Any]
+    remedies: tuple[Remedy, ...] = ()  # the likeliest first
 
     @property
     def identity(self) -> tuple[str, str, str | None, float | None, date]:
@@ -66,13 +70,19 @@ class Alert(Episode):
     id: int
     fund: str | None
     withdrawn: bool = False
+    continued_by: int | None = None  # the alert that took this one's place when it was withdrawn
+    changed_by: int | None = None  # the run that withdrew it, or restated it since it was announced
     immaterial: bool = False  # the official model's failure, but on gains or tiny losses
     told: str | None = None  # the state last announced
     told_on: date | None = None
+    told_opened_on: date | None = None  # its dates as announced; None where they have not changed
+    told_resolved_on: date | None = None
     told_severity: str | None = None
     told_facts: Facts | None = None
     told_nav: date | None = None  # the fund's latest NAV then, and its use of its limit
     told_use: float | None = None
+    reminded: int = 0  # how often; known only where it is weighed as news
+    before_duties: bool = False  # a board alert that had ended before riskmon kept its duties
     unseen: bool = False  # no run has yet weighed it as news, and its fund was watched by then
     acknowledged_by: str | None = None
     note: str | None = None
@@ -80,6 +90,12 @@ class Alert(Episode):
     @property
     def state(self) -> str:
         return "withdrawn" if self.withdrawn else "resolved" if self.resolved_on else "open"
+
+    @property
+    def redated(self) -> bool:
+        """Whether its start or its end is no longer the date that was announced."""
+        opened, resolved = self.told_opened_on, self.told_resolved_on
+        return opened not in (None, self.opened_on) or resolved not in (None, self.resolved_on)
 
     @property
     def challenger(self) -> bool:
@@ -101,6 +117,7 @@ class Notice:
     date: date | None
     facts: Mapping[str, Any]
     key: str | None = None
+    remedies: tuple[Remedy, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,7 +127,7 @@ class News:
     as_of: date
     alerts: tuple[tuple[Alert, Reason], ...]
     notices: tuple[Notice, ...]
-    changed_settings: tuple[str, ...] = ()  # the keys that differ from those of the last digest
+    run_id: int | None = None
 
 
 @dataclass(frozen=True)

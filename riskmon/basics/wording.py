@@ -33,7 +33,9 @@ def command_line(command: str, arguments: list[str], options: str = "") -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """Such as "1 breach" and "1,200 breaches"."""
+    plural = re.sub("(?<=[^aeiou])y$", "ie", noun) + ("es" if noun.endswith("ch") else "s")
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def percent(fraction: float, decimals: int = 2) -> str:

@@ -19,6 +19,7 @@ from riskmon.cli import (
     adjust,
     alerts,
     backtest,
+    cases,
     db,
     demo,
     files,
@@ -62,6 +63,8 @@ for _command in (
     run.verify,
 ):
     app.command()(_command)
+for _case in (cases.duties, cases.done, cases.requests, cases.approve, cases.reject):
+    alerts.app.command()(_case)
 app.add_typer(alerts.app, name="alerts")
 app.add_typer(mail.app, name="mail")
 app.add_typer(db.app, name="db")

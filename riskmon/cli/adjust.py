@@ -57,11 +57,9 @@ def adjust(
     home: HomeOption = None,
 ) -> None:
     """Explain an odd NAV or a change of code. The next run recomputes the fund from that date."""
-    from riskmon.loading.adjust import continue_history
-    from riskmon.review.settle import ACTIONS, settle
+    from riskmon.review.settle import ACTIONS, continue_code, settle
     from riskmon.review.signature import Signature
     from riskmon.store.database import connect_to_change
-    from riskmon.store.inputs.adjustments import Authorship
 
     if continues is not None and ratio is None:
         ratio, split = split, None  # it means the same here
@@ -85,9 +83,8 @@ def adjust(
                 connection, settings, kind, fund, day, action, value, signature, through
             )
         else:
-            author = Authorship(signature.author, signature.note)
-            outcome = continue_history(
-                connection, kind, fund, day, continues, ratio or 1.0, author, settings.data
+            outcome = continue_code(
+                connection, settings, kind, fund, day, continues, ratio or 1.0, signature
             )
     print(outcome, "The next run recomputes what depends on it.")
     if continues in settings.funds and fund not in settings.funds:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-app = typer.Typer(no_args_is_help=True, help="List, acknowledge and silence alerts.")
+app = typer.Typer(no_args_is_help=True, help="Review alerts, duties and requests.")
 
 By = Annotated[str, typer.Option(parser=filled, metavar="NAME", help="Who does this.")]
 Note = Annotated[
@@ -46,7 +46,7 @@ _LISTED = ("id", "kind", "severity", "fund", "model", "level", "opened_on", "res
 
 
 @contextmanager
-def _transaction(context: typer.Context) -> Iterator["Connection"]:
+def transaction(context: typer.Context) -> Iterator["Connection"]:
     from riskmon.store.database import connect
 
     with connect(workspace_of(context)) as connection, connection.begin():
@@ -77,7 +77,7 @@ def list_alerts(
     if kind not in (None, *ALERT_KINDS):
         raise UsageError(f"--kind is one of {', '.join(ALERT_KINDS)}.")
     challengers |= workspace_of(context).settings.alerts.challengers is True
-    with _transaction(context) as connection:
+    with transaction(context) as connection:
         if fund is not None:
             assets.require(connection, "fund", fund)
         found = reviews.list_alerts(connection, resolved=everything, fund=fund, kind=kind)
@@ -106,24 +106,30 @@ def show(
     home: HomeOption = None,
 ) -> None:
     """Show one alert, what it said earlier, and all that was sent and done about it."""
+    from riskmon.alerts.kinds import kind_named
+    from riskmon.publishing import record
     from riskmon.review.settle import suspect_dates
     from riskmon.store.alerting import reviews
 
-    with _transaction(context) as connection:
+    workspace = workspace_of(context)
+    with transaction(context) as connection:
         (alert,) = reviews.read_alerts(connection, [alert_id])
         revisions = reviews.revisions(connection, alert_id)
         trail = reviews.trail(connection, alert, suspect_dates(alert))
-    _print_facts({**_record(alert), "state": alert.state, "note": alert.note, **alert.facts})
-    if (commands := alert.facts.get("commands")) and alert.state == "open":
-        print("\nOne of these settles it:", *map(printable, commands), sep="\n  ")
+        causes = record.causes_of_alerts(connection, workspace.settings, [alert] * alert.withdrawn)
+    state = {"state": alert.state, "because of": causes.get(alert.id), "note": alert.note}
+    _print_facts({**_record(alert), **state, "continued_by": alert.continued_by, **alert.facts})
+    if suspect_dates(alert) and alert.state == "open":
+        remedies = kind_named(alert.kind).remedies(alert, workspace.settings, workspace.today())
+        print("\nOne of these explains it:", *remedies, sep="\n  ")
     for earlier in revisions:
         print(f"\nBefore run {earlier.run_id}, as of {earlier.as_of}, restated it:")
-        state = {"severity": earlier.severity, "resolved_on": earlier.resolved_on}
-        _print_facts(state | earlier.facts, "  ")
+        then = {name: getattr(earlier, name) for name in ("severity", "opened_on", "resolved_on")}
+        _print_facts(then | earlier.facts, "  ")
     if trail:
         print()
         entries = (
-            [f"{e.at:%Y-%m-%d %H:%M %Z}", e.what, e.who + _SIGNED_IN * bool(e.signed_in), e.note]
+            [f"{e.at:%Y-%m-%d %H:%M %Z}", e.what, e.who + _SIGNED_IN * bool(e.signed_in), e.said]
             for e in trail
         )
         print_rows(["when", "what", "who", "note"], entries, Format.TABLE)
@@ -141,13 +147,16 @@ def ack(
     ids: Annotated[list[int], typer.Argument(metavar="ID...", help="One or more alerts' ids.")],
     by: By,
     note: Note,
+    owner: Annotated[str | None, typer.Option(help="Of a breach: who is to end it.")] = None,
+    cause: Annotated[str | None, typer.Option(help="Of a breach: trades or market.")] = None,
+    plan: Annotated[str | None, typer.Option(help="Of a breach: how it is to be ended.")] = None,
     home: HomeOption = None,
 ) -> None:
     """Acknowledge alerts. That ends their reminders; they stay open until the data clears them."""
-    from riskmon.review.actions import acknowledge
+    from riskmon.review.actions import Case, acknowledge
 
-    with _transaction(context) as connection:
-        alerts = acknowledge(connection, ids, Signature(by, note))
+    with transaction(context) as connection:
+        alerts = acknowledge(connection, ids, Signature(by, note), Case(owner, cause, plan))
     for alert in alerts:
         ended = "" if alert.state == "open" else f" It was already {alert.state}."
         print(f"Alert {alert.id} is acknowledged by {printable(by)}.{ended}")
@@ -165,7 +174,7 @@ def note_funds(
     """Record a reviewer's note on these funds' exceedances of a day, for the period report."""
     from riskmon.review.actions import note_exceedances
 
-    with _transaction(context) as connection:
+    with transaction(context) as connection:
         noted = note_exceedances(connection, funds, day, Signature(by, note))
     _print_noted(noted, day)
 
@@ -177,7 +186,7 @@ def note_whole_day(
     """Record one note on all of a day's exceedances of the official VaR that have none yet."""
     from riskmon.review.actions import note_day
 
-    with _transaction(context) as connection:
+    with transaction(context) as connection:
         noted = note_day(connection, workspace_of(context).settings, day, Signature(by, note))
     _print_noted(noted, day)
 
@@ -202,22 +211,24 @@ def silence(
     home: HomeOption = None,
 ) -> None:
     """Keep alerts out of the mail until a date. They are still recorded."""
-    from riskmon.review.actions import silence_alerts, silence_matching
+    from riskmon.review import actions, approval
+    from riskmon.store.database import connect
 
     if bool(ids) == bool(fund or kind or model):
         raise UsageError(
             "Give either an alert's id, or at least one of --fund, --kind and --model."
         )
-    settings, signature = workspace_of(context).settings, Signature(by, reason)
-    with _transaction(context) as connection:
-        if ids:
-            numbers = silence_alerts(connection, ids, until, signature)
-        else:
-            numbers = silence_matching(
-                connection, settings, until, signature, fund=fund, kind=kind, model=model
-            )
-    for n in numbers:
-        print(f"Silence {n} holds through {until}. `riskmon alerts lift {n}` ends it sooner.")
+    workspace = workspace_of(context)
+    with connect(workspace) as connection:
+        with connection.begin():
+            if ids:
+                scopes = actions.scopes_of_alerts(connection, ids)
+            else:
+                scopes = [actions.scope_matching(connection, workspace.settings, fund, kind, model)]
+        print(
+            approval.silence(connection, workspace.settings, scopes, until, Signature(by, reason))
+        )
+    log.info("`riskmon alerts lift NUMBER` ends a silence sooner.")
 
 
 @app.command()
@@ -228,7 +239,7 @@ def silences(
     from riskmon.store import runs
     from riskmon.store.alerting import reviews
 
-    with _transaction(context) as connection:
+    with transaction(context) as connection:
         found = reviews.standing_silences(connection, runs.latest_as_of(connection) or date.min)
     columns = ["id", "until", "fund", "kind", "model", "level", "author", "reason"]
     rows = (
@@ -249,7 +260,7 @@ def lift(
     """End silences early."""
     from riskmon.review import actions
 
-    with _transaction(context) as connection:
+    with transaction(context) as connection:
         actions.lift(connection, numbers, Signature(by, note))
     for number in dict.fromkeys(numbers):
         print(f"Silence {number} is lifted.")

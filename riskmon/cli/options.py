@@ -79,7 +79,9 @@ def reading_flags(*own: str, **spelled: str) -> Callable[[Command], Command]:
         description = (_ANY_FILE | _SOME_FILES).get(name, "That column's header.")
         option = typer.Option(*flags, help=description, rich_help_panel="Reading the file")
         kind = Annotated[str | None, option]
-        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        return inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind
+        )
 
     def with_flags(command: Command) -> Command:
         stated = inspect.signature(command).parameters

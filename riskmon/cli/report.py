@@ -9,6 +9,7 @@ import typer
 
 from riskmon.cli.options import HomeOption, date_option, workspace_of
 from riskmon.errors import UsageError
+from riskmon.review.signature import Signature
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -41,6 +42,7 @@ def report(
         bool, typer.Option("--issue", help="Store the period report as its next version.")
     ] = False,
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Who issues it.")] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Kept with the issued version.")] = "",
     issued: Annotated[
         int | None,
         typer.Option(metavar="VERSION", min=1, help="Write out this issued version again."),
@@ -81,8 +83,16 @@ def report(
                         f"{fund!r} has no NAV up to {as_of}. Name a later date, or use "
                         "`riskmon run` first."
                     )
+        if span and by is not None and workspace.settings.review.second_approver:
+            from riskmon.review.approval import ask_to_issue
+
+            signature = Signature(by, note or "No note")
+            print(ask_to_issue(connection, workspace, span, funds or None, signature, None, as_of))
+            return
         if span:
-            files = _period_report(connection, workspace, span, funds or None, as_of, by, issued)
+            files = _period_report(
+                connection, workspace, span, funds or None, as_of, by, note, issued
+            )
             page, workbook = write_documents(files, folder)
             print(page)
             log.info("The same tables are in %s.", workbook)
@@ -102,15 +112,20 @@ def _period_report(
     codes: list[str] | None,
     as_of: date,
     issuer: str | None,
+    note: str,
     version: int | None,
 ) -> "Documents":
     """The stored `version`, or one newly issued by `issuer`, or else a draft."""
-    from riskmon.publishing.period import draft, issue, versions
+    from riskmon.publishing.period import draft, issuing, ready_to_issue, store_issued, versions
     from riskmon.store import issued_reports
     from riskmon.store.database import snapshot
 
     if issuer is not None:
-        stored, files = issue(connection, workspace, period, codes, issuer, as_of=as_of)
+        with issuing(connection):
+            reading = ready_to_issue(connection, workspace, period, codes, as_of, None)
+            stored, files = store_issued(connection, workspace, reading, issuer, note)
+        if unfinished := str(reading.unfinished):
+            log.warning("The report was issued with %s.", unfinished)
         log.info("Issued as version %d. The page's SHA-256 is %s.", stored.version, stored.sha256)
         return files
     if version is None:

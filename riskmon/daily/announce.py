@@ -2,10 +2,12 @@
 
 from datetime import date
 
+from riskmon.alerts.duties import reminders
 from riskmon.alerts.policy import can_wait, choose_news
 from riskmon.alerts.records import Facts, News
 from riskmon.daily.context import RunContext
 from riskmon.daily.deliver import queue
+from riskmon.publishing import record
 from riskmon.publishing.digest import compose
 from riskmon.publishing.evidence import limit_facts
 from riskmon.reports.email.items import funds_of, items_of
@@ -15,6 +17,7 @@ from riskmon.store.alerting import alerts, notices, reviews
 _LAST_DIGEST = "last digest"
 _LAST_RUN = "last run announced"
 _LAST_SUMMARY = "last weekly summary"
+_WEEK, _MONTH = 7, 30
 
 
 def announce(run: RunContext) -> list[str]:
@@ -27,19 +30,22 @@ def announce(run: RunContext) -> list[str]:
     with connection.begin():
         silences = reviews.silences(connection, today)
         last_run = int(key_values.recall(connection, _LAST_RUN) or 0)
-        weekly, chosen = _begins_a_week(run), run.settings.alerts.challengers
-        info = weekly if chosen == "weekly" else chosen
+        rules, days = run.settings.alerts, _days_since_summary(run)
+        info = days >= _WEEK if isinstance(rules.challengers, str) else rules.challengers
         candidates = alerts.possible_news(connection, last_run, info=info)
         limits: dict[str, Facts] = limit_facts(connection, date.max)
-        told = choose_news(candidates, today, silences, run.settings.alerts, limits)
+        told = choose_news(candidates, today, silences, rules, limits)
+        duties = record.duties(connection, run.settings)
+        notices.add(connection, [*reminders(duties, today, rules.repeat_days)])
         untold = notices.untold(connection)
         silenced = {key for key, n in untold.items() if any(s.covers(n, today) for s in silences)}
         heard = tuple(notice for key, notice in untold.items() if key not in silenced)
-        if not heard and can_wait(told) and not weekly:
+        longest_wait = _MONTH if rules.challengers == "monthly" else _WEEK
+        if not heard and can_wait(told, rules) and days < longest_wait:
             told = []
-        news = News(
-            today, tuple(told), heard, alerts.changed_settings(connection, last_run, run.id)
-        )
+        elif days >= _WEEK:
+            key_values.remember(connection, _LAST_SUMMARY, today.isoformat())
+        news = News(today, tuple(told), heard, run.id)
         if told or heard or key_values.recall(connection, _LAST_DIGEST) != today.isoformat():
             messages = compose(connection, run.workspace, news, run.problem)
             queue(connection, run.workspace, run.id, messages)
@@ -52,10 +58,9 @@ def announce(run: RunContext) -> list[str]:
     return funds_of(items_of(news))
 
 
-def _begins_a_week(run: RunContext) -> bool:
-    """Whether the weekly summary is due. If so, or at the first run, the week starts anew."""
-    last = key_values.recall(run.connection, _LAST_SUMMARY)
-    due = last is not None and (run.as_of - date.fromisoformat(last)).days >= 7
-    if due or last is None:
-        key_values.remember(run.connection, _LAST_SUMMARY, run.as_of.isoformat())
-    return due
+def _days_since_summary(run: RunContext) -> int:
+    """Since the news that can wait last went out, or else since the first run."""
+    if last := key_values.recall(run.connection, _LAST_SUMMARY):
+        return (run.as_of - date.fromisoformat(last)).days
+    key_values.remember(run.connection, _LAST_SUMMARY, run.as_of.isoformat())
+    return 0

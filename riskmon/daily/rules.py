@@ -19,16 +19,16 @@ from riskmon.alerts.kinds.fit import fit_episodes
 from riskmon.alerts.kinds.limit import history_episodes, limit_episodes
 from riskmon.alerts.kinds.limit_unknown import unknown_episodes
 from riskmon.alerts.kinds.overshootings import overshooting_episodes
-from riskmon.alerts.records import Episode
+from riskmon.alerts.records import Episode, Notice
 from riskmon.daily.context import RunContext
 from riskmon.daily.drift import follow_drift
 from riskmon.daily.forecasting.plan import fingerprint
 from riskmon.daily.grading import grade_backtests
 from riskmon.daily.limit_use import read_limit_days
 from riskmon.models.result import FIT_NAMES
-from riskmon.publishing.issued import report_changes
 from riskmon.settings import AlertSettings, Mandates, Settings
 from riskmon.settings.mandate import UCITS, limits_above_regime
+from riskmon.store import issued_reports
 from riskmon.store.alerting import alerts, notices
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts import limit_use, official
@@ -62,7 +62,7 @@ def apply_rules(run: RunContext) -> None:
         if fund.pending or fund.id in changed
     ]
 
-    def check(funds: Sequence[RuleState]) -> tuple[int, Sequence[RuleState]]:
+    def check(funds: Sequence[RuleState]) -> int:
         opened = _apply(run, funds) + follow_drift(run, funds, changed)
         grade_backtests(run, funds)
         new = (fund for fund in funds if fund.id in changed)
@@ -70,21 +70,18 @@ def apply_rules(run: RunContext) -> None:
         limit_use.replace_mandates(connection, mandates)
         official.record_progress(connection, funds)
         nav_returns.clear_queue(connection, (item for fund in funds for item in fund.pending))
-        return opened, funds
-
-    def compare(funds: Sequence[RuleState]) -> None:
-        report_changes(connection, settings, funds, run.id)
+        issued_reports.queue_comparison(connection, {fund.id: fund.since for fund in funds})
+        return opened
 
     for start in range(0, len(due), _FUNDS_AT_ONCE):
         funds = due[start : start + _FUNDS_AT_ONCE]
-        for opened, done in run.each_fund(funds, check, _NOT_CHECKED):
-            run.counts["alerts"] += opened
-            run.each_fund(done, compare, "Its issued reports were not compared")
+        run.counts["alerts"] += sum(run.each_fund(funds, check, _NOT_CHECKED))
 
 
 def _warn_of_high_limits(run: RunContext) -> None:
-    for text in limits_above_regime(run.settings).values():
+    for code, text in limits_above_regime(run.settings).items():
         log.warning("%s", text)
+        notices.add(run.connection, [Notice("limit_setting", code, None, {"text": text}, text)])
 
 
 def _fingerprint(settings: Settings, code: str) -> str:

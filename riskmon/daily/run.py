@@ -10,6 +10,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from riskmon.basics.workers import Workers
+from riskmon.daily.aftermath import compare_issued_reports, end_alerts_of_closed_funds
 from riskmon.daily.announce import announce
 from riskmon.daily.context import RunContext
 from riskmon.daily.deliver import deliver
@@ -101,8 +102,11 @@ def _work_out_news(run: RunContext, workers: Workers, failures: list[str]) -> No
         analyze_grown(connection)
     with contained(run, "Limits and exceedances were not checked", failures):
         apply_rules(run)
-    with contained(run, "Held, overdue and frozen NAVs were not checked", failures):
+    with contained(run, "Suspect, overdue and frozen NAVs were not checked", failures):
         watch_data(run)
+    with contained(run, "Closed funds and issued reports were not checked", failures):
+        end_alerts_of_closed_funds(run)
+        compare_issued_reports(run)
     with contained(run, "Refused mail was not looked for", failures):
         note_refused_mail(run)
 

@@ -72,9 +72,9 @@ def warn_plainly(connection: Connection, workspace: Workspace, run_id: int, text
 
 def note_refused_mail(run: RunContext) -> None:
     """A message whose news reached nobody is itself news, once."""
-    connection = run.connection
+    connection, since = run.connection, datetime.now(UTC) - _REFUSAL_IS_NEWS
     with connection.begin():
-        for message in outbox.unheard(connection, datetime.now(UTC) - _REFUSAL_IS_NEWS):
+        for message in outbox.unheard(connection, since, run.settings.email.to):
             facts = {
                 "text": f'Message {message.id}, "{message.subject}", was refused for all its '
                 f"recipients: {message.detail}",

@@ -10,7 +10,7 @@ from functools import partial
 from riskmon.alerts.episodes import Changes
 from riskmon.alerts.kind import Kind
 from riskmon.alerts.kinds import ALERT_KINDS, kind_named
-from riskmon.alerts.notices import dormant_notice, large_falls, unjudged_notice
+from riskmon.alerts.notices import dormant_notice, large_moves, rise_notice, unjudged_notice
 from riskmon.alerts.records import Alert, Notice
 from riskmon.alerts.watched import Watched
 from riskmon.daily.context import RunContext
@@ -52,18 +52,21 @@ def watch_data(run: RunContext) -> None:
 
 def _watch(run: RunContext, stored: _Stored, states: Sequence[WatchState]) -> list[Watched]:
     """Check these funds, and return those that have just been found dormant."""
-    changes, falls, seen, dormant = Changes(), [], [], []
+    changes, moves, seen, dormant = Changes(), [], [], []
     for state, fund in zip(states, _watched(run, states), strict=True):
         for kind, own in stored.items():
             changes += kind.watch(fund, own.get(fund.id, ())) or Changes()
         if len(fund.recent.dates):
-            falls += [(fund, *fall) for fall in large_falls(fund, state.seen)]
+            moves += [(fund, *move) for move in large_moves(fund, state.seen)]
             seen.append(fund)
             # One that release 1.0 announced as overdue stays so.
             overdue = stored[kind_named("stale")].get(fund.id)
             if fund.dormant and not (state.dormant or fund.ended or overdue):
                 dormant.append(fund)
     opened = alerts.apply(run.connection, [changes], run.id)
+    rises = [rise_notice(fund.code, day, move) for fund, _, day, move in moves if move > 0]
+    notices.add(run.connection, rises)
+    falls = [own for own in moves if own[-1] < 0]
     wanted = [(f.id, as_of, f.settings.mandate(f.code, as_of).model) for f, as_of, _, _ in falls]
     judged = nav_checks.were_judged(run.connection, wanted)
     missed = [fall for fall, was in zip(falls, judged, strict=True) if not was]

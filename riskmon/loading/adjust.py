@@ -1,9 +1,11 @@
 """Explaining an odd NAV, or taking the explanation back."""
 
 from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from riskmon.alerts.causes import adjustment_name
 from riskmon.basics.returns import STATUSES
 from riskmon.basics.wording import counted
 from riskmon.errors import UsageError
@@ -13,41 +15,64 @@ from riskmon.store.inputs import adjustments, assets, continuations, nav_returns
 from riskmon.store.inputs.adjustments import Adjustment, Authorship
 
 
+class Return(NamedTuple):
+    day: date
+    value: float
+    status: str  # one of STATUSES
+
+    def __str__(self) -> str:
+        fates = {"held": "is too large to count", "gap": "crosses a gap, so it is not used"}
+        fate = fates.get(self.status, "counts")
+        return f"The return into {self.day} is {self.value:+.2%} and {fate}."
+
+
+class Adjusted(NamedTuple):
+    """An adjustment that was made, and the first return from its date on."""
+
+    name: str  # such as "a payout of 0.5 on 2024-03-01"
+    receipt: str
+    before: Return | None
+    after: Return | None
+
+    def __str__(self) -> str:
+        return f"{self.receipt} {self.after or ''}".rstrip()
+
+
 def adjust(
     connection: Connection,
     kind: assets.Kind,
     code: str,
     day: date,
     change: Adjustment | None,
-    author: str,
-    note: str,
+    by: Authorship,
     settings: DataSettings,
     through: date | None = None,
-    signed_in: bool = False,
-) -> str:
-    """Record the change (None undoes the day's last one), and say what the return now is.
+) -> Adjusted:
+    """Record the change; None undoes the day's last one.
 
     With `through`, every NAV up to that date is dropped, or has its drop undone.
     """
     rules = begin_input(connection, settings)
     asset_id = assets.require(connection, kind, code)
-    by, since = Authorship(author, note, signed_in), day
+    before, since, other = _first_return(connection, asset_id, day), day, "drop"
     if through is not None:
         act = adjustments.drop_span if change else adjustments.undo_drops
         count = act(connection, asset_id, day, through, by)
         done = f"{'Dropped' if change else 'Took back'} {counted(count, 'NAV')}."
     elif change is None:
         links = continuations.in_force(connection)
-        action = adjustments.undo(connection, asset_id, day, by)
-        done = f"Undid the {action}."
-        if action == "continues":
+        other = adjustments.undo(connection, asset_id, day, by)
+        done = f"Undid the {other}."
+        if other == "continues":
             link = next(each for each in links if each.successor_id == asset_id)
             continuations.remove_copies(connection, link, date.min)
             done, since = "Undid the continuation.", date.min
     else:
         done = f"Recorded as adjustment {adjustments.add(connection, asset_id, change, by)}."
     refresh_returns(connection, {asset_id: since}, rules)
-    return _with_return(connection, done, asset_id, day)
+    action, value = (change.action, change.value) if change else ("undo", None)
+    name = adjustment_name(action, day, through or day, value, other)
+    return Adjusted(name, done, before, _first_return(connection, asset_id, day))
 
 
 def continue_history(
@@ -59,7 +84,7 @@ def continue_history(
     ratio: float,
     by: Authorship,
     settings: DataSettings,
-) -> str:
+) -> Adjusted:
     """Give `code`, whose first NAV is on `day`, the earlier NAVs of `predecessor`.
 
     Each old unit became `ratio` new ones. `adjust` undoes it.
@@ -76,12 +101,13 @@ def continue_history(
     number = adjustments.add(connection, new, Adjustment(day, "continues", ratio, old), by)
     continuations.copy_navs(connection, continuations.Continuation(old, new, day), date.min)
     refresh_returns(connection, {new: date.min}, rules)
-    return _with_return(connection, f"Recorded as adjustment {number}.", new, day)
+    name = adjustment_name("continues", day, day, other=predecessor)
+    after = _first_return(connection, new, day)
+    return Adjusted(name, f"Recorded as adjustment {number}.", None, after)
 
 
-def _with_return(connection: Connection, done: str, asset_id: int, day: date) -> str:
+def _first_return(connection: Connection, asset_id: int, day: date) -> Return | None:
     later = nav_returns.read_since(connection, {asset_id: day}, lead=1)[asset_id].stored
     if not len(later) or (status := STATUSES[later["status"][0]]) == "first":
-        return done
-    fate = {"held": "is held", "gap": "crosses a gap, so it is not used"}.get(status, "counts")
-    return f"{done} The return into {later['date'][0]} is {later['value'][0]:+.2%} and {fate}."
+        return None
+    return Return(later["date"][0].item(), float(later["value"][0]), status)

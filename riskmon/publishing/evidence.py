@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 from sqlalchemy import Connection
@@ -10,13 +11,17 @@ from sqlalchemy import Connection
 from riskmon.alerts.grading import JUDGED_KINDS
 from riskmon.alerts.kinds import kind_named
 from riskmon.alerts.records import Alert, Facts
-from riskmon.publishing.doubts import doubts_about
+from riskmon.publishing.doubts import Doubts
 from riskmon.reports.challengers import best_challenger
+from riskmon.reports.charts.chart import Chart
+from riskmon.reports.charts.standard import limit_chart, returns_chart
 from riskmon.results import BacktestState, Evidence, Track
 from riskmon.settings import Settings
 from riskmon.store.forecasts import limit_use, official
 from riskmon.store.inputs import assets
-from riskmon.store.queries import evidence
+from riskmon.store.queries import evidence, reporting
+
+_BEFORE = timedelta(days=90)  # how much of the time before a breach its chart shows
 
 
 def limit_facts(
@@ -45,23 +50,49 @@ def read_evidence(
     if not on_var:
         return found
     limits = limit_facts(connection, as_of, ids.values())
-    returns = evidence.return_counts(connection, ids.values(), as_of)
+    funds = reporting.funds(connection, as_of, ids.values())
+    returns, last_navs = {f.id: f.returns for f in funds}, {f.id: f.last_nav for f in funds}
     official_ids = {a.fund or "": ids[a.fund or ""] for a in on_var if not a.challenger}
-    doubts = doubts_about(connection, settings, official_ids, as_of)
+    doubts = Doubts(connection, settings, official_ids, as_of)
+    on_limit = cache(doubts.on_limit)  # a breach and its board alert share the answer
     judged = {ids[alert.fund or ""] for alert in on_var if alert.kind in JUDGED_KINDS}
     backtests = evidence.backtests(connection, judged, as_of)
     for alert in on_var:
         code = alert.fund or ""
-        own = Evidence(
-            limit=limits.get(code), returns=returns.get(ids[code]), doubt=doubts.get(code, "")
-        )
+        own = Evidence(limit=limits.get(code), returns=returns.get(ids[code]))
+        if alert.resolved_on and alert.resolved_on > last_navs.get(ids[code], date.max):
+            own = replace(own, closed=True)
         if alert.kind in JUDGED_KINDS:
             tests = backtests[ids[code]]
             own = _with_backtest(connection, own, alert, ids[code], tests, as_of, rank_challengers)
         elif "window" in alert.facts and "count" in alert.facts:
             own = replace(own, track=_official_track(connection, settings, alert, ids[code], as_of))
+        if "use" in alert.facts:
+            day = own.limit["as_of"] if own.limit and alert.outlasts(as_of) else alert.opened_on
+            own = replace(own, doubt=on_limit(code, day))
+        elif own.track and not alert.challenger:
+            # A wrong NAV inflates the VaR for as long as it is in the window, but is itself counted
+            # as an exceedance only while it is among the days of the backtest.
+            first = date.min if alert.kind == "conservative" else own.track.as_of[0].item()
+            own = replace(own, doubt=doubts.on_count(code, first))
         found[alert.id] = own
     return found
+
+
+def alert_chart(
+    connection: Connection, settings: Settings, alert: Alert, as_of: date
+) -> Chart | None:
+    """The picture of what an alert is about, up to its end: limit use, or returns against VaR."""
+    until = min(alert.resolved_on or as_of, as_of)
+    if "use" not in alert.facts:
+        track = read_evidence(connection, settings, [alert], until)[alert.id].track
+        return returns_chart(track[-settings.backtest.window :], readable=True) if track else None
+    fund_id = assets.require(connection, "fund", alert.fund or "")
+    days = limit_use.history(connection, fund_id, alert.opened_on - _BEFORE, until)
+    dates = np.array([day.as_of for day in days], "datetime64[D]")
+    warning_at = settings.mandate(alert.fund, until).rules.warning_at
+    use = np.array([day.use for day in days])
+    return limit_chart(dates, use, warning_at, readable=True) if days[1:] else None
 
 
 def _with_backtest(

@@ -12,6 +12,7 @@ from riskmon.alerts.kind import Account
 from riskmon.alerts.kinds import today
 from riskmon.alerts.records import Alert
 from riskmon.publishing.evidence import limit_facts, read_evidence
+from riskmon.publishing.record import interventions
 from riskmon.reports.pages.alert_list import worst_first
 from riskmon.reports.pages.fund import CHART_DAYS, MOST_ISSUES, FundFigures
 from riskmon.reports.pages.overview import OverviewFigures, headline_level
@@ -97,6 +98,7 @@ class FigureReader:
         accounts = self.accounts([alert for own in alerts.values() for alert in own])
         reviews = reporting.reviews(connection, {fund.code: alerts[fund.id] for fund in funds})
         issues = reporting.data_issues(connection, [f.code for f in funds], as_of, MOST_ISSUES + 1)
+        done = interventions(connection, [fund.code for fund in funds], date.min, as_of)
         dormant, limits = dormant_ids(connection, ids), limit_facts(connection, as_of, ids)
         by_holdings = {name for name, spec in settings.models.items() if spec.input == "holdings"}
         longest = max(spec.window for spec in settings.models.values())
@@ -124,6 +126,7 @@ class FigureReader:
                 alerts=alerts[fund.id],
                 accounts={a.id: accounts[a.id] for a in alerts[fund.id] if a.id in accounts},
                 reviews=reviews[fund.code],
+                interventions=[own for own in done if own.fund in (None, fund.code)],
                 issues=issues[fund.code],
                 returns=evidence.usable_returns(connection, fund.id, as_of, longest)
                 if detailed and forecasts[fund.id]

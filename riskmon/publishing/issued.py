@@ -1,10 +1,10 @@
 """Telling when a correction has changed the figures of an issued report."""
 
-import shlex
 from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
+from riskmon.alerts.commands import Remedy
 from riskmon.alerts.records import Notice
 from riskmon.basics.wording import counted
 from riskmon.publishing.period_figures import read_funds
@@ -14,14 +14,13 @@ from riskmon.reports.period.versions import Difference, differences, figures_of
 from riskmon.settings import Settings
 from riskmon.store import issued_reports
 from riskmon.store.alerting import notices
-from riskmon.store.forecasts.official import RuleState
-from riskmon.store.issued_reports import IssuedReport
+from riskmon.store.issued_reports import IssuedReport, Recomputed
 
 _NAMED = 3
 
 
 def report_changes(
-    connection: Connection, settings: Settings, funds: Sequence[RuleState], run_id: int
+    connection: Connection, settings: Settings, funds: Sequence[Recomputed], run_id: int
 ) -> None:
     """Compare these recomputed funds with each report's latest version, and tell a change once."""
     versions = reversed(issued_reports.listed(connection))
@@ -50,10 +49,9 @@ def _notice(report: IssuedReport, code: str, found: Sequence[Difference]) -> Not
     name = f"version {report.version} of the report on {report.period}, issued by {report.author}"
     if not found:
         text = f"The figures agree again with {name}."
-        return Notice("issued_report", code, report.as_of, {"text": text, "commands": []})
+        return Notice("issued_report", code, report.as_of, {"text": text})
     named = "; ".join(f"{label} was {old}, now {new}" for label, old, new in found[:_NAMED])
     text = f"{counted(len(found), 'figure')} changed in {name}. {named}"
     text += f"; and {len(found) - _NAMED} more." if len(found) > _NAMED else "."
-    chosen = "".join(f" {shlex.quote(f'--fund={fund}')}" for fund in report.funds or ())
-    command = f"riskmon report --period {report.period}{chosen} --issue --by NAME"
-    return Notice("issued_report", code, report.as_of, {"text": text, "commands": [command]})
+    remedy = Remedy("issue", name=report.period, funds=tuple(report.funds or ()))
+    return Notice("issued_report", code, report.as_of, {"text": text}, remedies=(remedy,))

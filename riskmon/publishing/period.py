@@ -1,27 +1,36 @@
 """The period report, as a draft or issued, from one consistent reading of the database."""
 
+import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection
 
+from riskmon.alerts.commands import Remediable, Remedy
+from riskmon.alerts.duties import Duty
+from riskmon.alerts.kind import OddNav
+from riskmon.alerts.kinds import kind_named
+from riskmon.alerts.records import Alert
 from riskmon.basics.files import replacing
-from riskmon.basics.wording import level_name, listed, printable
-from riskmon.errors import RiskmonError, UsageError
-from riskmon.publishing.doubts import doubts_about
+from riskmon.basics.wording import counted, level_name, listed, printable
+from riskmon.errors import Changed, RiskmonError, UsageError
+from riskmon.publishing.doubts import Doubts
 from riskmon.publishing.period_figures import read_funds
+from riskmon.publishing.record import interventions
 from riskmon.reports.pages.files import page_name
-from riskmon.reports.period.figures import FundPeriod
+from riskmon.reports.period.figures import Breach, FundPeriod
 from riskmon.reports.period.periods import Period
-from riskmon.reports.period.tables import Table, period_tables
-from riskmon.reports.period.versions import changes_table, figures_of
+from riskmon.reports.period.tables import Table, interventions_table, period_tables
+from riskmon.reports.period.versions import Figures, changes_table, figures_of
 from riskmon.reports.period.workbook import workbook_of
 from riskmon.reports.rendering import open_templates
 from riskmon.settings import Settings
+from riskmon.settings.changes import changed_keys
 from riskmon.settings.workspace import Workspace
 from riskmon.store import issued_reports, runs
 from riskmon.store.database import snapshot
@@ -30,29 +39,66 @@ from riskmon.store.issued_reports import Documents, IssuedReport
 from riskmon.store.queries import reporting
 from riskmon.version import __version__
 
-# The settings on which the figures depend.
-_DECISIVE = (
-    "levels",
-    "official_model",
-    "official",
-    "start",
-    "models",
-    "backtest",
-    "rules",
-    "funds",
-)
-
 
 @dataclass(frozen=True)
-class _Reading:
+class Reading:
+    """All that a report says. The template is given these fields."""
+
     period: Period
     as_of: date
     codes: list[str] | None
     funds: list[FundPeriod]
     tables: dict[str, Table]
     doubts: dict[str, str]  # by fund in trouble, a NAV that may be the cause
+    unexplained: list[Alert]  # the odd NAVs up to `as_of` that nobody has explained
     previous: IssuedReport | None  # the latest version on this period and these funds
     outdated: str | None  # why the stored results may not be what a run would give
+
+    def contents(self, *, remarks: bool = False) -> Figures:
+        tables = (own for key, own in self.tables.items() if key != "changes")
+        return figures_of(tables, remarks=remarks)
+
+    @property
+    def seal(self) -> str:
+        """Changes whenever a figure does."""
+        figures = json.dumps([str(self.as_of), self.contents()], sort_keys=True)
+        return hashlib.sha256(figures.encode()).hexdigest()
+
+    @property
+    def unfinished(self) -> "Unfinished":
+        return Unfinished(
+            notes=sorted(
+                {
+                    (day["date"], fund.code)
+                    for fund in self.funds
+                    for day in (*fund.overshootings, *fund.hypothetical.overshootings)
+                    if not day["note"]
+                }
+            ),
+            breaches=[(f.code, b) for f in self.funds for b in f.breaches if not b.acknowledgement],
+            navs=self.unexplained,
+            duties=[d for f in self.funds for b in f.breaches for d in b.duties if d.waits],
+        )
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """What a reviewer has still to do before the report is complete."""
+
+    notes: list[tuple[date, str]]  # the date and fund of each overshooting without a note
+    breaches: list[tuple[str, Breach]]  # not acknowledged
+    navs: list[Alert]
+    duties: list[Duty]
+
+    def __str__(self) -> str:
+        """Such as "2 overshootings without a note and 1 duty not done"; "" if nothing is."""
+        parts: list[tuple[Sequence[object], str, str]] = [
+            (self.notes, "overshooting", "without a note"),
+            (self.breaches, "limit breach", "not acknowledged"),
+            (self.navs, "suspect NAV", "not explained"),
+            (self.duties, "regulatory duty", "not done"),
+        ]
+        return listed([f"{counted(len(own), noun)} {rest}" for own, noun, rest in parts if own], 4)
 
 
 def draft(
@@ -64,62 +110,81 @@ def draft(
 ) -> Documents:
     """The report on these funds (None: all), as far as `as_of` or the latest run."""
     with snapshot(connection):
-        reading = _read(connection, workspace, period, codes, as_of)
+        reading = read(connection, workspace, period, codes, as_of)
     return _documents(workspace, reading, "Draft: this report has not been issued.")
 
 
-def issue(
+@contextmanager
+def issuing(connection: Connection) -> Iterator[None]:
+    """The transaction in which a report is read and stored. Others who issue have to wait."""
+    with snapshot(connection, read_only=False):
+        issued_reports.lock(connection)
+        yield
+
+
+def ready_to_issue(
     connection: Connection,
     workspace: Workspace,
     period: Period,
     codes: Collection[str] | None,
+    as_of: date | None,
+    seen: str | None,
+) -> Reading:
+    """The report, unless it is out of date, issued already, or no longer has the seal `seen`."""
+    reading = read(connection, workspace, period, codes, as_of)
+    if reading.outdated:
+        raise Remediable(f"{reading.outdated} Issue the report after a run.", Remedy("run"))
+    if seen not in (None, reading.seal):
+        raise Changed("The figures have changed since the draft was looked at. Look again.")
+    last, contents = reading.previous, (reading.contents(), reading.contents(remarks=True))
+    if last and (last.as_of, issued_reports.contents(connection, last.id)) == (
+        reading.as_of,
+        contents,
+    ):
+        again = Remedy(
+            "reread", ids=(last.version,), name=period.name, funds=(*(last.funds or ()),)
+        )
+        reason = f"Nothing has changed since version {last.version} of this report was issued."
+        raise Remediable(reason, again)
+    return reading
+
+
+def store_issued(
+    connection: Connection,
+    workspace: Workspace,
+    reading: Reading,
     author: str,
-    *,
-    signed_in: bool = False,
     note: str = "",
-    as_of: date | None = None,
+    signed_in: bool = False,
+    approved_by: str | None = None,
 ) -> tuple[IssuedReport, Documents]:
     """Store the report as its next version. `signed_in` says that `author` was not just typed."""
     author, note, now = printable(author.strip()), printable(note.strip()), datetime.now(UTC)
     if not author:
         raise UsageError("An issued report needs the name of whoever issues it.")
-    with snapshot(connection, read_only=False):
-        issued_reports.lock(connection)
-        reading = _read(connection, workspace, period, codes, as_of)
-        if reading.outdated:
-            raise UsageError(f"{reading.outdated} Use `riskmon run`, then issue the report.")
-        tables, last = (
-            [own for key, own in reading.tables.items() if key != "changes"],
-            reading.previous,
-        )
-        figures, remarks = figures_of(tables), figures_of(tables, remarks=True)
-        same = last and (figures, remarks) == issued_reports.contents(connection, last.id)
-        if last and same and last.as_of == reading.as_of:
-            raise UsageError(
-                f"Nothing has changed since version {last.version} of this report was issued. "
-                f"With --issued {last.version} in place of --issue, it is written out again."
-            )
-        version = last.version + 1 if last else 1
-        status = (
-            f"Version {version}, issued on {now:%Y-%m-%d at %H:%M} UTC by {author} "
-            f"({'signed in' if signed_in else 'name as typed'}).{' ' + note if note else ''}"
-        )
-        files = _documents(workspace, reading, status, f"-v{version}")
-        issued_reports.add(
-            connection,
-            files,
-            period=period.name,
-            funds=reading.codes,
-            version=version,
-            as_of=reading.as_of,
-            author=author,
-            signed_in=signed_in,
-            note=note,
-            issued_at=now,
-            figures=figures,
-            remarks=remarks,
-        )
-        return issued_reports.listed(connection)[0], files
+    version = reading.previous.version + 1 if reading.previous else 1
+    approved = f", and approved by {printable(approved_by)}" if approved_by else ""
+    status = (
+        f"Version {version}, issued on {now:%Y-%m-%d at %H:%M} UTC by {author} "
+        f"({'signed in' if signed_in else 'name as typed'}){approved}. {note}"
+    )
+    files = _documents(workspace, reading, status.rstrip(), f"-v{version}")
+    issued_reports.add(
+        connection,
+        files,
+        period=reading.period.name,
+        funds=reading.codes,
+        version=version,
+        as_of=reading.as_of,
+        author=author,
+        signed_in=signed_in,
+        approved_by=approved_by,
+        note=note,
+        issued_at=now,
+        figures=reading.contents(),
+        remarks=reading.contents(remarks=True),
+    )
+    return issued_reports.listed(connection)[0], files
 
 
 def versions(
@@ -128,16 +193,6 @@ def versions(
     """Those issued on this period and just these funds, newest first."""
     wanted = period.name, None if codes is None else sorted(set(codes))
     return [own for own in issued_reports.listed(connection) if (own.period, own.funds) == wanted]
-
-
-def unnoted(
-    connection: Connection, workspace: Workspace, period: Period, codes: Collection[str] | None
-) -> list[tuple[str, date]]:
-    """The fund and date of each overshooting that the report would show without a note."""
-    with snapshot(connection):
-        funds = _read(connection, workspace, period, codes, None).funds
-    days = ((fund.code, day) for fund in funds for day in fund.overshootings)
-    return sorted((code, day["date"]) for code, day in days if not day["note"])
 
 
 def write_documents(files: Documents, folder: Path) -> tuple[Path, Path]:
@@ -156,13 +211,14 @@ def write_documents(files: Documents, folder: Path) -> tuple[Path, Path]:
     return paths
 
 
-def _read(
+def read(
     connection: Connection,
     workspace: Workspace,
     period: Period,
     codes: Collection[str] | None,
     as_of: date | None,
-) -> _Reading:
+) -> Reading:
+    """The report on these funds (None: all), inside the caller's snapshot."""
     settings = workspace.settings
     if settings.overshooting_level not in settings.levels:
         raise UsageError(
@@ -180,23 +236,48 @@ def _read(
     ]
     funds = read_funds(connection, settings, period, as_of, chosen)
     tables = period_tables(settings, period, funds)
+    done = interventions(connection, [code for _, code in chosen], period.first, as_of)
+    tables["interventions"] = interventions_table(done)
     previous = next(iter(versions(connection, period, codes)), None)
     if previous:
         issued, _ = issued_reports.contents(connection, previous.id)
         tables["changes"] = changes_table(issued, figures_of(tables.values()))
     outdated = _why_outdated(connection, settings, as_of, chosen)
     scope = None if codes is None else sorted(set(codes))
-    troubled = {fund.code for fund in funds if fund.breaches or fund.reportable}
-    ids = {code: fund_id for fund_id, code in chosen if code in troubled}
-    doubts = dict(sorted(doubts_about(connection, settings, ids, as_of).items()))
-    return _Reading(period, as_of, scope, funds, tables, doubts, previous, outdated)
+    ids = {code: fund_id for fund_id, code in chosen}
+    unexplained = [
+        alert
+        for alert in reporting.open_alerts(connection, as_of, ids.values())
+        if isinstance(kind_named(alert.kind), OddNav) and alert.resolved_on is None
+    ]
+    doubts = _doubts(connection, settings, funds, ids, as_of)
+    return Reading(period, as_of, scope, funds, tables, doubts, unexplained, previous, outdated)
+
+
+def _doubts(
+    connection: Connection,
+    settings: Settings,
+    funds: Sequence[FundPeriod],
+    ids: Mapping[str, int],
+    as_of: date,
+) -> dict[str, str]:
+    troubled = sorted((f for f in funds if f.breaches or f.reportable), key=lambda f: f.code)
+    doubts = Doubts(connection, settings, {fund.code: ids[fund.code] for fund in troubled}, as_of)
+    counted_from = as_of - timedelta(days=settings.rules.overshooting_window * 7 // 5)
+    found = {
+        fund.code: doubts.on_limit(fund.code, max(fund.breaches, key=lambda b: b.peak).peak_on)
+        if fund.breaches
+        else doubts.on_count(fund.code, counted_from)
+        for fund in troubled
+    }
+    return {code: doubt for code, doubt in found.items() if doubt}
 
 
 def _why_outdated(
     connection: Connection, settings: Settings, as_of: date, funds: list[tuple[int, str]]
 ) -> str | None:
-    recorded = json.loads(settings.recorded())
-    if not issued_reports.settings_were_run(connection, {key: recorded[key] for key in _DECISIVE}):
+    version, applied = runs.last_applied(connection) or ("", {})
+    if version != __version__ or changed_keys(applied, json.loads(settings.recorded())):
         return "No run has finished since the settings, or riskmon itself, last changed."
     waiting = official.awaiting_a_run(connection, as_of)
     if codes := [printable(code) for fund_id, code in funds if fund_id in waiting]:
@@ -204,9 +285,10 @@ def _why_outdated(
     return None
 
 
-def _documents(workspace: Workspace, reading: _Reading, status: str, suffix: str = "") -> Documents:
+def _documents(workspace: Workspace, reading: Reading, status: str, suffix: str = "") -> Documents:
     settings, period = workspace.settings, reading.period
     context: dict[str, Any] = {"settings": settings, "version": __version__, "status": status}
+    context["unfinished"] = reading.unfinished
     html = open_templates(workspace.home).render("period.html", vars(reading) | context)
     about = [
         f"VaR report, {period.name}",

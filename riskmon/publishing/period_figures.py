@@ -6,7 +6,9 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.alerts.kinds.overshootings import overshot
+from riskmon.alerts.kinds.backtest import fails_without
+from riskmon.alerts.missing_navs import long_spans, missing_clause
+from riskmon.publishing.record import causes_of_alerts
 from riskmon.reports.challengers import ranking
 from riskmon.reports.period.figures import (
     FundPeriod,
@@ -20,7 +22,7 @@ from riskmon.results import BacktestState, Field
 from riskmon.settings import Settings
 from riskmon.store.forecasts import limit_use, official
 from riskmon.store.queries import evidence, reporting
-from riskmon.store.queries.period import alerts_between
+from riskmon.store.queries.period import alerts_between, first_and_last_mailed
 
 _FUNDS_AT_ONCE = 100
 _CHALLENGERS = 2
@@ -54,17 +56,24 @@ def _records(
     returns = official.read_returns(connection, [(key, period.first, as_of) for key in codes], 0)
     alerts = alerts_between(connection, codes, period.first, as_of)
     reviews = reporting.reviews(connection, {code: alerts[key] for key, code in codes.items()})
+    withdrawn = [alert for own in alerts.values() for alert in own if alert.withdrawn]
+    causes = causes_of_alerts(connection, settings, withdrawn)
+    mailed = first_and_last_mailed(connection, causes) if causes else {}
     validation = _validation(connection, settings, as_of, codes)
     for (key, code), own, navs in zip(codes.items(), forecasts, returns, strict=True):
         own = own[own["level"] == settings.overshooting_level]
-        starts = [alert.opened_on for alert in alerts[key] if alert.rule == "breach"]
-        limited, since = settings.fund(code).has_limit, min([period.first, *starts])
+        standing = [alert for alert in alerts[key] if not alert.withdrawn]
+        starts = [alert.opened_on for alert in standing if alert.rule == "breach"]
+        limited, since = settings.mandates(code).has_limit, min([period.first, *starts])
         yield FundRecord(
             code=code,
             forecasts=own,
             nav_dates=navs["date"][navs["date"] >= np.datetime64(period.first)],
             uses=limit_use.history(connection, key, since, as_of) if limited else [],
-            alerts=alerts[key],
+            alerts=standing,
+            withdrawn=[alert for alert in alerts[key] if alert.withdrawn],
+            causes=causes,
+            mailed=mailed,
             reviews=reviews[code],
             validation=[own for own in validation[key] if own.test.date >= period.first],
         )
@@ -79,15 +88,20 @@ def _validation(
         test.series_id: (key, test)
         for key, code in codes.items()
         for test in sorted(backtests[key], key=lambda test: -test.level)
-        if test.model == settings.official_on(code, as_of)
+        if test.model == settings.mandate(code, as_of).model
     }
     owners = {series_id: key for series_id, (key, _) in tested.items()}
     tracks = evidence.tracks(connection, owners, as_of, settings.backtest.window)
     fields = evidence.fields(connection, {key: tracks[own] for own, key in owners.items()})
     found: dict[int, list[Validation]] = {key: [] for key in codes}
     for series_id, (key, test) in tested.items():
-        losses = int(overshot(tracks[series_id].returns, tracks[series_id].var).sum())
-        found[key].append(Validation(test, losses, _challengers(test, backtests[key], fields[key])))
+        track, calendar = tracks[series_id], settings.mandates(codes[key]).business_days
+        spans = long_spans(track.as_of, track.days, calendar)
+        if missing := missing_clause(spans[track.exceeded]):
+            rests = test.verdict == "fail" and not fails_without(track, spans, test.level, settings)
+            missing += ". The verdict rests on those." if rests else "."
+        best = _challengers(test, backtests[key], fields[key])
+        found[key].append(Validation(test, int(track.overshot.sum()), missing, best))
     return found
 
 

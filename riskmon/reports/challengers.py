@@ -20,7 +20,8 @@ def ranking(backtests: Sequence[BacktestState], field: Field, level: float) -> l
     at_level = [test for test in backtests if test.level == level]
     failed = {test.model for test in at_level if test.verdict == "fail"}
     var = var_by_model(at_level, field)
-    return rank_models(field.returns, var, level, failed) if var else []
+    es = {test.model: field.es[test.series_id] for test in at_level if test.model in var}
+    return rank_models(field.returns, var, level, failed, es) if var else []
 
 
 def best_challenger(

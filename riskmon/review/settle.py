@@ -1,4 +1,4 @@
-"""Settling a held or suspect NAV, and seeing first what that would do."""
+"""Explaining a suspect NAV, and seeing first what that would do."""
 
 import math
 from dataclasses import dataclass
@@ -7,16 +7,18 @@ from typing import Literal, get_args
 
 from sqlalchemy import Connection
 
-from riskmon.alerts.records import Alert
-from riskmon.errors import UsageError
+from riskmon.alerts.records import Alert, Notice
+from riskmon.basics.wording import level_name, one_line, percent
+from riskmon.errors import Changed, UsageError
 from riskmon.feeds.cells.events import split_ratio
-from riskmon.loading.adjust import adjust
+from riskmon.loading.adjust import Adjusted, adjust, continue_history
+from riskmon.review.actions import day_exceedances
 from riskmon.review.signature import Signature
 from riskmon.settings import Settings
-from riskmon.store.alerting import reviews
+from riskmon.store.alerting import notices, reviews
 from riskmon.store.alerting.reviews import NavDay
 from riskmon.store.inputs import assets
-from riskmon.store.inputs.adjustments import Adjustment
+from riskmon.store.inputs.adjustments import Adjustment, Authorship
 
 Action = Literal["split", "distribution", "accept", "drop", "undo"]
 ACTIONS: tuple[Action, ...] = get_args(Action)
@@ -24,17 +26,23 @@ ACTIONS: tuple[Action, ...] = get_args(Action)
 
 def suspect_dates(alert: Alert) -> list[date]:
     """The NAVs whose adjustment could settle this alert, likeliest first; none for most kinds."""
+    if remedied := [remedy.day for remedy in alert.remedies if remedy.adjusts and remedy.day]:
+        return [*dict.fromkeys([*remedied, alert.opened_on])]
     if not (previous := alert.facts.get("previous_date")):
         return []
-    # The remedies name the NAV before when the move comes back from a lone spike.
-    if any(previous in command for command in alert.facts["commands"]):
-        return [date.fromisoformat(previous), alert.opened_on]
-    return [alert.opened_on]
+    return [alert.opened_on, date.fromisoformat(previous)]  # it was over before remedies were kept
 
 
 def parse_ratio(text: str) -> float:
     """New units per old unit, from 1.5 or 3:2. Raises ValueError."""
     return split_ratio(text) or float(text)
+
+
+def check_unchanged(connection: Connection, code: str, day: date, seen: str) -> None:
+    """Refuse unless the NAV of `day` and its return still have the `NavDay.seal` that was seen."""
+    seals = [nav.seal for nav in reviews.navs_around(connection, code, day) if nav.date == day]
+    if seals != [seen]:
+        raise Changed("This NAV or its return has changed since it was looked at. Look again.")
 
 
 def settle(
@@ -58,18 +66,53 @@ def settle(
         raise UsageError("A distribution takes the amount paid per old unit, 0 or more.")
     amount = value if action in ("split", "distribution") else None
     change = None if action == "undo" else Adjustment(day, action, amount)
-    return adjust(
-        connection,
-        kind,
-        code,
-        day,
-        change,
-        signature.author,
-        signature.note,
-        settings.data,
-        through,
-        signature.signed_in,
-    )
+    by = Authorship(**vars(signature))
+    adjusted = adjust(connection, kind, code, day, change, by, settings.data, through)
+    return _told(connection, settings, kind, code, adjusted, signature)
+
+
+def continue_code(
+    connection: Connection,
+    settings: Settings,
+    kind: assets.Kind,
+    code: str,
+    day: date,
+    predecessor: str,
+    ratio: float,
+    signature: Signature,
+) -> str:
+    """Record that `code` carries on `predecessor` from `day`, and say what that day's return is."""
+    by = Authorship(**vars(signature))
+    adjusted = continue_history(connection, kind, code, day, predecessor, ratio, by, settings.data)
+    return _told(connection, settings, kind, code, adjusted, signature)
+
+
+def _told(
+    connection: Connection,
+    settings: Settings,
+    kind: assets.Kind,
+    code: str,
+    adjusted: Adjusted,
+    signature: Signature,
+) -> str:
+    """Put the adjustment and its effect in the next digest, and give the reply to its author."""
+    before, after, fund = adjusted.before, adjusted.after, code if kind == "fund" else None
+    whose = "" if fund else f" for the security {one_line(code, 60)}"
+    sentences = [signature.account_of(f"recorded {adjusted.name}{whose}")]
+    if before and before[:2] != (after or ())[:2]:
+        sentences.append(f"The return into {before.day} was {before.value:+.2%}.")
+    sentences.append(str(after or ""))
+    if fund and before:
+        exceeded = {each.fund: each for each in day_exceedances(connection, settings, before.day)}
+        if (own := exceeded.get(fund)) and not own.hypothetical:
+            stands = after and after.day == before.day and after.value < -own.var
+            sentences.append(
+                f"That day exceeded the {level_name(own.level)} VaR of {percent(own.var)}, and "
+                f"{'still does' if stands else 'no longer does'}."
+            )
+    text = " ".join(filter(None, sentences))
+    notices.add(connection, [Notice("adjustment", fund, before and before.day, {"text": text})])
+    return str(adjusted)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,15 @@ from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_
 
 from riskmon.feeds.sources.settings import FolderSource, Source
 from riskmon.models.spec import ModelSpec, default_models
-from riskmon.settings.alerts import AlertSettings, BacktestSettings, DataSettings, ReportSettings
+from riskmon.settings.alerts import (
+    AlertSettings,
+    BacktestSettings,
+    DataSettings,
+    ReportSettings,
+    ReviewSettings,
+)
 from riskmon.settings.factors import FactorSettings
-from riskmon.settings.fields import Calendar, Day, Level, Section
+from riskmon.settings.fields import NO_FIGURES, Calendar, Day, Level, Section
 from riskmon.settings.holdings import HoldingsSettings
 from riskmon.settings.mandate import (
     Mandate,
@@ -62,14 +68,17 @@ class Settings(Section):
     holidays: tuple[Day, ...] = ()
     models: dict[str, ModelSpec] = Field(default_factory=default_models, min_length=1)
     backtest: BacktestSettings = BacktestSettings()
-    schedule: ScheduleSettings = ScheduleSettings()
-    sources: tuple[Source, ...] = (FolderSource(kind="folder", path="inbox"),)
-    email: EmailSettings = EmailSettings()
+    schedule: Annotated[ScheduleSettings, NO_FIGURES] = ScheduleSettings()
+    sources: Annotated[tuple[Source, ...], NO_FIGURES] = (
+        FolderSource(kind="folder", path="inbox"),
+    )
+    email: Annotated[EmailSettings, NO_FIGURES] = EmailSettings()
     alerts: AlertSettings = AlertSettings()
     data: DataSettings = DataSettings()
     rules: RuleSettings = RuleSettings()
-    report: ReportSettings = ReportSettings()
-    web: WebSettings | None = None
+    report: Annotated[ReportSettings, NO_FIGURES] = ReportSettings()
+    review: Annotated[ReviewSettings, NO_FIGURES] = ReviewSettings()
+    web: Annotated[WebSettings | None, NO_FIGURES] = None
     holdings: HoldingsSettings = HoldingsSettings()
     factors: dict[str, FactorSettings] = Field(default_factory=dict)
     stress: StressSettings = StressSettings()
@@ -213,6 +222,7 @@ class Settings(Section):
             | {"name": source.label}
             for source in self.sources
         ]
+        document["applied"] = [self.rules.house_limit, self.overshooting_level]
         return json.dumps(document)
 
     def fund(self, code: str) -> FundSettings:

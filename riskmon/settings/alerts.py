@@ -1,10 +1,10 @@
 """What counts as trouble, and what is told of it."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskmon.settings.fields import Count, Level, Section, Share
+from riskmon.settings.fields import NO_FIGURES, Count, Level, Section, Share
 
 
 class BacktestSettings(Section):
@@ -20,10 +20,10 @@ class BacktestSettings(Section):
 
 
 class AlertSettings(Section):
-    all_clear: bool = False
-    challengers: bool | Literal["weekly"] = "weekly"
-    repeat_days: Count = 7
-    exceedance_levels: tuple[Level, ...] | None = None
+    all_clear: Annotated[bool, NO_FIGURES] = False
+    challengers: Annotated[bool | Literal["weekly", "monthly"], NO_FIGURES] = "weekly"
+    repeat_days: Annotated[Count, NO_FIGURES] = 7
+    exceedance_levels: Annotated[tuple[Level, ...] | None, NO_FIGURES] = None
     fallback_days: Count = 5
     dormant_days: Count = 30
     material_loss: float = Field(0.0001, ge=0, lt=1)
@@ -41,5 +41,11 @@ class DataSettings(Section):
     stale_days: int = Field(3, ge=0)
 
 
+class ReviewSettings(Section):
+    longest_silence_days: Count | None = None
+    second_approver: bool = False
+
+
 class ReportSettings(Section):
+    house: str | None = None  # its name, at the head of the period report
     detailed_pages: int = Field(10, ge=0)

@@ -8,7 +8,17 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, PlainSerializer, WrapValidator, model_validator
 
-from riskmon.settings.fields import Calendar, Count, Day, Level, Multiple, Recipient, Section, Share
+from riskmon.settings.fields import (
+    NO_FIGURES,
+    Calendar,
+    Count,
+    Day,
+    Level,
+    Multiple,
+    Recipient,
+    Section,
+    Share,
+)
 
 # Both regimes state their limits at this level and horizon.
 STANDARD_LEVEL = 0.99
@@ -145,11 +155,11 @@ Changes = Annotated[tuple[_Change, ...], AfterValidator(_by_date)]
 class FundSettings(Section):
     """One `[funds.*]` table as it is written. `Mandate` says what follows from it on a date."""
 
-    name: str | None = None
+    name: Annotated[str | None, NO_FIGURES] = None
     currency: Currency | None = None
     regime: Regime | None = None
     benchmark: str | None = None
-    to: tuple[Recipient, ...] = ()
+    to: Annotated[tuple[Recipient, ...], NO_FIGURES] = ()
     closed: bool = False
     benchmark_only: bool = False
     official: OfficialTerms = ()

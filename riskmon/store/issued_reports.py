@@ -1,7 +1,6 @@
 """The period reports that were issued, and what has changed in their figures since."""
 
 import hashlib
-import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date, datetime
@@ -10,7 +9,8 @@ from typing import Any
 from sqlalchemy import Connection, insert
 
 from riskmon.errors import UsageError
-from riskmon.store.database import execute, rows, scalar
+from riskmon.store.array_parameters import SINCE, since_each
+from riskmon.store.database import execute, rows
 from riskmon.store.schema.limits import issued_change, issued_report
 
 
@@ -36,6 +36,16 @@ class IssuedReport:
     issued_at: datetime
     sha256: str  # of the page
     changed: bool  # whether a figure came to differ while this was the latest version
+    approved_by: str | None
+
+
+@dataclass(frozen=True)
+class Recomputed:
+    """A fund whose figures after `since` may have changed."""
+
+    id: int
+    code: str
+    since: date
 
 
 def listed(connection: Connection) -> list[IssuedReport]:
@@ -91,11 +101,22 @@ def add_differences(
     connection.execute(insert(issued_change).values(values))
 
 
-def settings_were_run(connection: Connection, settings: Mapping[str, Any]) -> bool:
-    """Whether the latest run that finished had these top-level settings."""
-    sql = """
-        SELECT CAST(:settings AS jsonb) = (
-            SELECT jsonb_object_agg(key, value) FROM jsonb_each(settings) WHERE key = ANY(:keys))
-        FROM run WHERE status IN ('ok', 'partial') ORDER BY id DESC LIMIT 1
+def queue_comparison(connection: Connection, since: Mapping[int, date]) -> None:
+    """Note, by fund, the date after which it was recomputed, if an issued report goes further."""
+    sql = f"""
+        INSERT INTO report_check AS c
+        SELECT w.id, w.since FROM {SINCE} WHERE w.since < (SELECT max(as_of) FROM issued_report)
+        ON CONFLICT (asset_id) DO UPDATE SET since = least(c.since, excluded.since)
     """
-    return bool(scalar(connection, sql, keys=list(settings), settings=json.dumps(settings)))
+    if since:
+        execute(connection, sql, **since_each(since))
+
+
+def awaiting_comparison(connection: Connection) -> list[Recomputed]:
+    sql = "SELECT a.id, a.code, since FROM report_check JOIN asset a ON a.id = asset_id ORDER BY 1"
+    return [Recomputed(*row) for row in rows(connection, sql)]
+
+
+def clear_comparisons(connection: Connection, funds: Sequence[Recomputed]) -> None:
+    sql = "DELETE FROM report_check WHERE asset_id = ANY(:ids)"
+    execute(connection, sql, ids=[fund.id for fund in funds])

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -46,3 +47,9 @@ def mark_failed(connection: Connection, run_id: int, error: str) -> None:
 def latest_as_of(connection: Connection) -> date | None:
     day: date | None = scalar(connection, "SELECT max(as_of) FROM run")
     return day
+
+
+def last_applied(connection: Connection) -> tuple[str, Mapping[str, Any]] | None:
+    """The version and the recorded settings of the latest run that finished."""
+    sql = "SELECT * FROM run WHERE status IN ('ok', 'partial') ORDER BY id DESC LIMIT 1"
+    return next(((row.version, row.settings) for row in rows(connection, sql)), None)

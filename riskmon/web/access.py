@@ -1,6 +1,7 @@
 """Who is asking, what they may see and do, and whether the request came from the desk itself."""
 
 import hmac
+from collections.abc import Collection
 from dataclasses import dataclass
 from ipaddress import ip_address
 from urllib.parse import urlsplit
@@ -20,6 +21,10 @@ class Visitor:
 
     def sees(self, fund: str | None) -> bool:
         return self.funds is None or fund in self.funds
+
+    def sees_all(self, funds: Collection[str] | None) -> bool:
+        """None stands for every fund."""
+        return self.funds is None or (bool(funds) and self.funds.issuperset(funds or ()))
 
 
 def admit(settings: Settings, address: str) -> Visitor | None:

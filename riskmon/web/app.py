@@ -16,7 +16,9 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from riskmon.errors import RiskmonError, UsageError
+from riskmon.alerts.commands import Remediable
+from riskmon.errors import Changed, RiskmonError, UsageError
+from riskmon.reports.desk_paths import remedy_link
 from riskmon.reports.rendering import open_templates
 from riskmon.settings.workspace import Workspace
 from riskmon.store.database import DATABASE_ERRORS, connect, explain
@@ -82,8 +84,14 @@ def _gate(desk: Desk, route: DeskRoute, turns: asyncio.Semaphore) -> _Endpoint:
     async def endpoint(request: Request) -> Response:
         try:
             form = await _read_form(request)
-            async with turns:
-                response = await run_in_threadpool(_answer, desk, route, request, form)
+
+            async def answer() -> Response:
+                async with turns:
+                    return await run_in_threadpool(_answer, desk, route, request, form)
+
+            # `once` differs for each page that is shown, so only a true repeat has the same key.
+            key = request.url.path, str(form)
+            response = await (desk.sent_forms.reply(key, answer) if "once" in form else answer())
         except Refusal as refusal:
             response = _refused(refusal.status, str(refusal))
         except ClientDisconnect:
@@ -132,7 +140,11 @@ def _answer(desk: Desk, route: DeskRoute, request: Request, form: QueryParams) -
             return route.handler(visit)
         except (Refusal, UsageError) as error:
             status = error.status if isinstance(error, Refusal) else 400
-            return visit.page("refused", _refusal(status, str(error), form), status)
+            status = 409 if isinstance(error, Changed) else status
+            context = _refusal(status, str(error), form)
+            if isinstance(error, Remediable):
+                context |= {"reason": error.reason, "remedy": remedy_link(error.remedy)}
+            return visit.page("refused", context, status)
 
 
 def _check_permission(visit: Visit, route: DeskRoute) -> None:
@@ -144,7 +156,7 @@ def _check_permission(visit: Visit, route: DeskRoute) -> None:
 
 
 def _refusal(status: int, reason: str, form: QueryParams) -> dict[str, object]:
-    return {"status": status, "reason": reason, "note": form.get("note", "")}
+    return {"status": status, "reason": reason, "note": form.get("note", ""), "remedy": None}
 
 
 def _refused(status: int, reason: str) -> Response:

@@ -1,10 +1,14 @@
 """What outlives a request: the settings as last read, a secret, and the rate limits."""
 
+import asyncio
 import secrets
 import threading
 import time
 from collections import deque
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
+
+from starlette.responses import Response
 
 from riskmon.errors import RiskmonError, UsageError
 from riskmon.settings import WebSettings
@@ -14,6 +18,7 @@ from riskmon.store.database import connect
 
 RATE_MINUTES = 15
 LINKS_AN_ADDRESS, LINKS_A_CLIENT = 5, 30
+_REPEAT_SECONDS = 60
 
 
 def web_settings(workspace: Workspace) -> WebSettings:
@@ -30,6 +35,7 @@ class Desk:
         self.secret = secrets.token_bytes(32)
         self.links_by_address = RateLimit(LINKS_AN_ADDRESS)
         self.links_by_client = RateLimit(LINKS_A_CLIENT)
+        self.sent_forms = SentForms()
         self._workspace = workspace
         self._file_state: object = None
         self._lock = threading.Lock()
@@ -50,6 +56,29 @@ class Desk:
                     desk_tokens.end_all_but(connection, listed)
                 self._workspace, self._file_state = workspace, state
             return self._workspace
+
+
+class SentForms:
+    """The replies to the last minute's forms, so that a double click acts only once."""
+
+    def __init__(self) -> None:
+        self._replies: dict[object, tuple[float, asyncio.Future[Response]]] = {}
+
+    async def reply(self, key: object, answer: Callable[[], Awaitable[Response]]) -> Response:
+        """Call `answer`, unless a form with this key has just been answered with success."""
+        now = time.monotonic()
+        self._replies = {k: v for k, v in self._replies.items() if v[0] > now - _REPEAT_SECONDS}
+        if key not in self._replies:
+            self._replies[key] = now, asyncio.ensure_future(answer())
+        succeeded = False
+        try:
+            # Shielded, since the browser drops the first request when it sends the second.
+            response = await asyncio.shield(self._replies[key][1])
+            succeeded = response.status_code < 400
+            return response
+        finally:
+            if not succeeded and (own := self._replies.get(key)) and own[1].done():
+                del self._replies[key]
 
 
 class RateLimit:

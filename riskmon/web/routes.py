@@ -6,7 +6,17 @@ from typing import Literal, NamedTuple
 
 from starlette.responses import Response
 
-from riskmon.web.pages import alerts, days, funds, navs, operations, periods, sign_in, silences
+from riskmon.web.pages import (
+    alerts,
+    days,
+    funds,
+    navs,
+    operations,
+    periods,
+    requests,
+    sign_in,
+    silences,
+)
 from riskmon.web.visit import Visit
 
 
@@ -32,8 +42,12 @@ ROUTES = (
     DeskRoute("POST", "/sign-in/link", ANYONE, sign_in.sign_in),
     DeskRoute("POST", "/sign-out", READER, sign_in.sign_out),
     DeskRoute("GET", "/", READER, alerts.waiting),
+    DeskRoute("GET", "/waiting", READER, alerts.waiting),
     DeskRoute("GET", "/alerts/{id}", READER, alerts.show),
     DeskRoute("POST", "/acknowledge", REVIEWER, alerts.acknowledge),
+    DeskRoute("POST", "/done", REVIEWER, alerts.mark_done),
+    DeskRoute("GET", "/requests", READER, requests.show),
+    DeskRoute("POST", "/requests/{id}", REVIEWER, requests.answer),
     DeskRoute("GET", "/funds", READER, funds.overview),
     DeskRoute("GET", "/funds/{code:path}", READER, funds.show),
     DeskRoute("GET", "/days", READER, days.choose),

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from riskmon.review.signature import LONGEST_NOTE, Signature
 from riskmon.settings import Settings, WebSettings
 from riskmon.settings.workspace import Workspace
 from riskmon.store import runs
+from riskmon.store.inputs import assets
 from riskmon.version import __version__
 from riskmon.web.access import Visitor, cookie_name, form_token
 from riskmon.web.desk import Desk, web_settings
@@ -140,7 +142,10 @@ class Visit:
         return [number_from(text) for text in self.form.getlist("id")]
 
     def require_fund(self, code: str | None) -> None:
-        if not self.visitor.sees(code):
+        """Refuse a fund that the visitor may not see, or that is none. Needs a transaction."""
+        if not self.visitor.sees(code) or (
+            code and not assets.ids_of(self.connection, "fund", [code])
+        ):
             raise not_found("fund")
 
     def page(self, name: str, context: Mapping[str, Any], status: int = 200) -> Response:
@@ -205,4 +210,5 @@ def templates() -> Environment:
     """The desk's come first, so that the report's pages take the desk's frame, page.html."""
     found = environment([bundled("templates") / "desk", bundled("templates")])
     found.globals.update(version=__version__, longest_note=LONGEST_NOTE, visit=None, said="")
+    found.globals["nonce"] = secrets.token_urlsafe
     return found

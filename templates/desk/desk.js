@@ -1,11 +1,17 @@
 // Conveniences only: every page and form works without this.
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
-const ticks = form => all(".entry input[type=checkbox]", form);
+const ticks = form => all(":is(.entry, .tasks) input[type=checkbox]", form);
 
 for (const box of all("[data-tick-all]")) {
   box.parentElement.hidden = false;
   box.addEventListener("change", () => ticks(box.form).forEach(each => each.checked = box.checked));
 }
+
+// Enter in the date of a silence means that silence.
+addEventListener("keydown", event => {
+  const silence = event.key === "Enter" && event.target.name === "until" && event.target.form.querySelector("[formaction]");
+  if (silence) { event.preventDefault(); silence.click(); }
+});
 
 // Says what is missing before the form is sent, while its note is still on the page.
 addEventListener("submit", event => {
@@ -15,6 +21,8 @@ addEventListener("submit", event => {
     [field, complaint] = [boxes[0], "Tick at least one."];
   else if (button?.getAttribute("formaction") === "/silences" && !form.elements.until.value)
     [field, complaint] = [form.elements.until, "A silence needs its last day."];
+  else if (form.getAttribute("action") === "/acknowledge" && !button?.hasAttribute("formaction") && form.elements.until.value)
+    [field, complaint] = [form.elements.until, "Press Silence, or clear this date to acknowledge."];
   if (!field) return;
   event.preventDefault();
   field.setCustomValidity(complaint);

@@ -9,23 +9,25 @@ from datetime import date
 import numpy as np
 
 from riskmon.alerts.kind import Account, Kind, Topic
-from riskmon.alerts.records import Alert, Facts, Severity
+from riskmon.alerts.missing_navs import long_spans, marked_dates, missing_clause
+from riskmon.alerts.records import Alert, Episode, Facts, Severity
 from riskmon.backtests.counts import running_counts
 from riskmon.backtests.coverage import FAIL, Coverage, coverage, verdicts
-from riskmon.basics.arrays import Bools
-from riskmon.basics.wording import expected, level_name, listed, one_line, p_value
+from riskmon.basics.arrays import Bools, Ints
+from riskmon.basics.wording import expected, level_name, one_line, p_value
 from riskmon.results import BacktestState, Evidence, Track
 from riskmon.settings import BacktestSettings, Settings
 
 TOO_MANY, BUNCHED, SPACED = "too often", "in bunches", "at too even intervals"
 
-CHALLENGER = Topic(400, "challengers", "Challenger models")
+CHALLENGER = Topic(400, "challengers", "Challenger models", house_only=True)
 _FAILING = Topic(
     40,
     "models",
     "Official model fails",
     "Ask the risk team to review the model before you rely on this VaR.",
     "Official model no longer fails",
+    backs_off=True,
 )
 _IMMATERIAL = Topic(
     390,
@@ -37,7 +39,6 @@ _IMMATERIAL = Topic(
 
 # A joint test that rejects at 1% has at least one part below this.
 _SUSPECT = 0.05
-_MOST_DATES = 25
 
 
 class Backtest(Kind):
@@ -61,12 +62,13 @@ class Backtest(Kind):
         `track` reaches back a whole window before the first such day.
         """
         rules = settings.backtest
-        hits = track.exceeded & settings.alerts.is_material(track.returns)
-        recent, total = np.zeros((1, rules.window), bool), np.zeros((1, 5), np.int64)
-        counts, _ = running_counts(hits, np.array([len(hits)]), recent, total)
+        counts = _rolling_counts(track.exceeded & settings.alerts.is_material(track.returns), rules)
         days = (track.days >= np.datetime64(alert.opened_on)) & (track.days > np.datetime64(since))
         days &= track.days < np.datetime64(alert.resolved_on or date.max)
         return bool(self.signals(coverage(counts[days], alert.level or 0), rules)[0].any())
+
+    def same_trouble(self, one: Episode, other: Episode) -> bool:
+        return (one.model, one.level) == (other.model, other.level)
 
     def topic(self, alert: Alert) -> Topic:
         if alert.severity == Severity.INFO:
@@ -94,8 +96,15 @@ class Backtest(Kind):
                 f"clearly (p of {settings.backtest.recover_at:g} or more)."
             )
             details.append(("When it opened", self.describe(alert)))
-        if window.exceeded.any():
-            details.append(("Exceeded on", days_of(window[window.exceeded])))
+        calendar, hits = settings.mandates(alert.fund).business_days, window.exceeded
+        spans = long_spans(window.as_of, window.days, calendar)
+        if hits.any():
+            details.append(("Exceeded on", marked_dates(window[hits], spans[hits])))
+        if now.verdict == "fail" and (missing := missing_clause(spans[hits])):
+            if fails_without(window, spans, now.level, settings):
+                sentence += f" {missing}, but the model fails without those too."
+            else:
+                sentence += f" {missing}. The verdict rests on those: without them it would pass."
         if len(settings.models) > 1:
             details.append(("Best passing challenger", _challenger(evidence.challenger)))
         if self.verdict != "fail":
@@ -112,6 +121,17 @@ class Backtest(Kind):
         return bool(abs(facts["exceedances"] - told["exceedances"]) > 0.25 * told["exceedances"])
 
 
+def _rolling_counts(hits: Bools, rules: BacktestSettings) -> Ints:
+    recent, total = np.zeros((1, rules.window), bool), np.zeros((1, 5), np.int64)
+    return running_counts(hits, np.array([len(hits)]), recent, total)[0]
+
+
+def fails_without(window: Track, spans: Ints, level: float, settings: Settings) -> bool:
+    """Whether the model still fails once the returns that span missing NAVs are left out."""
+    counts = _rolling_counts(window.exceeded[spans == 0], settings.backtest)[-1:]
+    return bool((verdicts(coverage(counts, level), settings.backtest.significance) == FAIL).any())
+
+
 def _count(now: BacktestState, track: Track) -> str:
     window = track[-now.n :]
     losses = bool((window.exceeded == window.overshot).all())
@@ -125,11 +145,6 @@ def _challenger(best: BacktestState | None) -> str:
         f"{one_line(best.model, 60)}, with {best.exceedances} in {best.n:,} days "
         f"({expected(best.n, best.level)} expected)."
     )
-
-
-def days_of(track: Track) -> str:
-    """Its dates as a sentence, newest first."""
-    return f"{listed([str(day) for day in track.days[::-1]], _MOST_DATES)}."
 
 
 def causes(facts: Facts, level: float) -> list[str]:

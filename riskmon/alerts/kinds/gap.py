@@ -24,8 +24,9 @@ class Gap(Jump):
             62,
             "data",
             "Large move across a gap",
-            "Ask the administrator what happened. Load the missing NAVs, or settle it as fits.",
-            "Move across a gap settled",
+            "Ask the administrator what happened. Then load the missing NAVs, or record whether "
+            "it was a payout, a wrong NAV or a real move.",
+            "Move across a gap explained",
         )
     }
 
@@ -36,7 +37,7 @@ class Gap(Jump):
     def describe(self, alert: Alert) -> str:
         return (
             f"{move_clause(alert)}, with no NAV between. That is large for this fund, and is in "
-            "neither its VaR nor its backtests until somebody settles it."
+            "neither its VaR nor its backtests until somebody explains it."
         )
 
 

@@ -1,33 +1,33 @@
-"""A move so large that it is held until somebody explains it.
+"""A move so large that it is left out of all figures until somebody explains it.
 
 Facts: previous_date, previous_nav, nav, move, commands (that settle it).
 """
 
 from collections.abc import Sequence
-from functools import partial
 
-from riskmon.alerts.commands import adjust_command
+from riskmon.alerts.commands import Remedy
 from riskmon.alerts.episodes import Changes
-from riskmon.alerts.kind import Kind, Topic
+from riskmon.alerts.kind import OddNav, Topic
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
 from riskmon.alerts.watched import OddMove, Watched
 from riskmon.basics.returns import HELD
 
 
-class Jump(Kind):
+class Jump(OddNav):
     topics = {
         "": Topic(
             60,
             "data",
-            "NAV jump held",
-            "Ask the administrator what happened. Load a corrected file, or settle it as fits.",
-            "NAV jump settled",
+            "Very large NAV move, not yet counted",
+            "Ask the administrator what happened. Then load a corrected file, or record whether "
+            "it was a split, a payout, a wrong NAV or a real move.",
+            "Very large NAV move explained",
         )
     }
 
     def watch(self, fund: Watched, stored: Sequence[Alert]) -> Changes:
-        held = [odd for odd in fund.odd_moves if odd.status == HELD]
-        return fund.until_settled(stored, [unexplained("jump", fund.code, odd) for odd in held])
+        suspect = [odd for odd in fund.odd_moves if odd.status == HELD]
+        return fund.until_settled(stored, [unexplained("jump", fund.code, odd) for odd in suspect])
 
     def describe(self, alert: Alert) -> str:
         return f"{move_clause(alert)}, a move too large to be counted until somebody explains it."
@@ -49,37 +49,36 @@ def _signed(move: float) -> str:
 
 
 def unexplained(kind: str, fund: str, odd: OddMove) -> Episode:
+    remedies = tuple(_remedies(fund, odd))
     facts = {
         "previous_date": odd.previous_date.isoformat(),
         "previous_nav": odd.previous_nav,
         "nav": odd.nav,
         "move": odd.move,
-        "commands": _remedies(fund, odd),
+        "commands": [remedy.command for remedy in remedies],
     }
-    return Episode(kind=kind, severity=Severity.SERIOUS, opened_on=odd.day, facts=facts)
+    return Episode(
+        kind=kind, severity=Severity.SERIOUS, opened_on=odd.day, facts=facts, remedies=remedies
+    )
 
 
-def _remedies(fund: str, odd: OddMove) -> list[str]:
-    """The commands that would settle it. Only a person can know which one is true."""
-    adjust = partial(adjust_command, fund)
+def _remedies(fund: str, odd: OddMove) -> list[Remedy]:
+    """The adjustments that would settle it. Only a person can know which one is true."""
 
     def similar(one: float, other: float | None) -> bool:
         return other is not None and 0.8 < one / other < 1.25
 
-    real, wrong = (
-        adjust(odd.day, "--accept", "the move is real"),
-        adjust(odd.day, "--drop", "wrong NAV"),
-    )
+    real, wrong = Remedy("accept", fund, odd.day), Remedy("drop", fund, odd.day)
     commands = [real, wrong]
     if odd.status == HELD:
         if similar(odd.nav, odd.earlier_nav):  # back from a lone spike, which is the odd NAV
-            return [adjust(odd.previous_date, "--drop", "wrong NAV"), real]
+            return [Remedy("drop", fund, odd.previous_date), real]
         if similar(odd.previous_nav, odd.next_nav):
             return [wrong, real]
         if 1e-9 < (ratio := odd.previous_nav / odd.nav) < 1e9:
-            commands.insert(0, adjust(odd.day, f"--split {likely_split(ratio):.10g}", "unit split"))
+            commands.insert(0, Remedy("split", fund, odd.day, likely_split(ratio)))
     if odd.nav < odd.previous_nav:
-        commands.append(adjust(odd.day, "--distribution AMOUNT", "payout"))
+        commands.append(Remedy("distribution", fund, odd.day))
     return commands
 
 

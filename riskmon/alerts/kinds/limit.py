@@ -20,6 +20,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from riskmon.alerts.commands import fund_table
+from riskmon.alerts.duties import outlook
 from riskmon.alerts.following import Follower
 from riskmon.alerts.kind import Account, Kind, Topic
 from riskmon.alerts.limit_use import INTERNAL, METHOD_NAMES, LimitDay, LimitUse
@@ -158,9 +159,8 @@ class Limit(Kind):
             10,
             "limits",
             "Limit breach must go to the board",
-            "Report to the board in writing how and by when the fund will be back within its "
-            "limit, and again within thirty calendar days of the exceedance. Form N-RN tells the "
-            "SEC of the breach and of its end; check its deadline today.",
+            "Have the portfolio manager bring the fund back within its limit, and tell the board "
+            "in writing how and by when.",
             "Breach reportable to the board ended",
         ),
         "breach": _BREACH,
@@ -236,6 +236,8 @@ class Limit(Kind):
                 f" The breach began on {alert.facts['since']}, and did not end within "
                 f"{counted(alert.facts['board_days'], 'business day')}."
             )
+        elif alert.rule == "breach" and (dates := outlook(alert, settings, now["as_of"])):
+            return Account(sentence, (("Dates", dates),), essential=("Dates",))
         return Account(sentence)
 
     def ended(self, alert: Alert, evidence: Evidence) -> str:

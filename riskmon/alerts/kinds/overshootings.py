@@ -10,7 +10,8 @@ import numpy as np
 
 from riskmon.alerts.following import Follower, running_count
 from riskmon.alerts.kind import Account, Kind, Topic
-from riskmon.alerts.kinds.backtest import days_of, exceedance_noun
+from riskmon.alerts.kinds.backtest import exceedance_noun
+from riskmon.alerts.missing_navs import long_spans, marked_dates, missing_clause
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
 from riskmon.backtests.counts import exceeded
 from riskmon.basics.arrays import Bools, Days, Floats
@@ -57,6 +58,7 @@ class Overshootings(Kind):
             "Report them to senior management at least quarterly, with their causes and the "
             "measures taken, and half-yearly to the fund's competent authority where that applies.",
             "Overshootings back within the allowed number",
+            backs_off=True,
         )
     }
     rests_on_var = True
@@ -69,8 +71,15 @@ class Overshootings(Kind):
             return Account(self.describe(alert))
         track = evidence.track[-alert.facts["window"] :]
         facts = {**alert.facts, "count": int(track.overshot.sum()), "window": len(track)}
-        details = (("Overshot on", days_of(track[track.overshot])),)
-        return Account(_sentence(alert, facts), details, charted=True)
+        calendar = settings.mandates(alert.fund).business_days
+        spans = long_spans(track.as_of, track.days, calendar)[track.overshot]
+        sentence = _sentence(alert, facts)
+        if missing := missing_clause(spans):
+            enough = (spans == 0).sum() > facts["allowed"]
+            verdict = "there are too many" if enough else "there would not be too many"
+            sentence += f" {missing}; without those {verdict}."
+        details = (("Overshot on", marked_dates(track[track.overshot], spans)),)
+        return Account(sentence, details, charted=True)
 
     def ended(self, alert: Alert, evidence: Evidence) -> str:
         if evidence.track is None:

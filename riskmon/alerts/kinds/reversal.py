@@ -5,23 +5,23 @@ Facts: previous_date and previous_nav (the suspect NAV), move (into it), nav (th
 
 from collections.abc import Sequence
 
-from riskmon.alerts.commands import adjust_command
+from riskmon.alerts.commands import Remedy
 from riskmon.alerts.episodes import Changes
-from riskmon.alerts.kind import Kind, Topic
+from riskmon.alerts.kind import OddNav, Topic
 from riskmon.alerts.records import Alert, Episode, Severity
 from riskmon.alerts.watched import OddMove, Watched
 from riskmon.basics.returns import REVERSAL
 
 
-class Reversal(Kind):
+class Reversal(OddNav):
     topics = {
         "": Topic(
             105,
             "data",
             "Suspect NAV",
-            "Ask the administrator whether it is right. Load a corrected file, or settle it as "
-            "fits. Until then it distorts the fund's VaR, limit use and backtests.",
-            "Suspect NAV settled",
+            "Ask the administrator whether it is right. Then load a corrected file, or drop or "
+            "accept the NAV. Until then it distorts the fund's VaR, limit use and backtests.",
+            "Suspect NAV explained",
         )
     }
 
@@ -43,17 +43,21 @@ class Reversal(Kind):
 
 
 def _episode(fund: str, odd: OddMove) -> Episode:
+    remedies = Remedy("drop", fund, odd.previous_date), Remedy("accept", fund, odd.previous_date)
     facts = {
         "previous_date": odd.previous_date.isoformat(),
         "previous_nav": odd.previous_nav,
         "move": odd.previous_move,
         "nav": odd.nav,
-        "commands": [
-            adjust_command(fund, odd.previous_date, "--drop", "wrong NAV"),
-            adjust_command(fund, odd.previous_date, "--accept", "the move is real"),
-        ],
+        "commands": [remedy.command for remedy in remedies],
     }
-    return Episode(kind="reversal", severity=Severity.WARNING, opened_on=odd.day, facts=facts)
+    return Episode(
+        kind="reversal",
+        severity=Severity.WARNING,
+        opened_on=odd.day,
+        facts=facts,
+        remedies=remedies,
+    )
 
 
 KIND = Reversal()

@@ -25,6 +25,8 @@ class Stale(Kind):
             "Ask the administrator for it. For a holiday, set `calendar` in riskmon.toml. "
             "If the fund has stopped, close it there:",
             "NAV no longer overdue",
+            advice_for_many="With so many at once, look for one cause: a file that has not come, "
+            "or a holiday that `calendar` or `holidays` in riskmon.toml should name.",
         )
     }
     follows = True

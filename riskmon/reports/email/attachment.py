@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from riskmon.alerts.commands import ack_command, note_command
+from riskmon.alerts.commands import Remedy
 from riskmon.alerts.kinds import dated
 from riskmon.alerts.notices import describe_notice
 from riskmon.alerts.records import Alert
 from riskmon.basics.wording import spreadsheet_safe
-from riskmon.reports.email.entries import remedies
+from riskmon.reports.email.entries import acknowledging, remedies
 from riskmon.reports.email.items import Item
 from riskmon.settings import Settings
 
@@ -27,6 +27,7 @@ _COLUMNS = (
     "detail",
     "command",
     "remedies",
+    "cause",
 )
 # Many servers refuse a message over 10 MB, and base64 adds a third.
 _MOST_BYTES = 5_000_000
@@ -52,14 +53,15 @@ def _row(item: Item, settings: Settings, as_of: date) -> list[Any]:
     if isinstance(about, Alert):
         what = [about.model, about.level, about.opened_on, about.id]
         if about.state == "open" and item.topic.tone != "info":
-            command = ack_command(about)
+            command = acknowledging([about])
     else:
         what = [about.facts.get("model"), about.facts.get("level"), about.date, None]
         if about.kind == "exceedance":
-            command = note_command(item.fund or "", about.date)
+            command = str(Remedy("note", item.fund, about.date))
     try:
         detail = dated(about) if isinstance(about, Alert) else describe_notice(about)
-        lines = remedies(item, settings, as_of)
+        lines = [*map(str, remedies(item, settings, as_of))]
     except Exception as error:  # one item's fault must not cost the others their mail
-        detail, lines = f"Its figures could not be put into words ({error!r}).", ()
-    return [item.cause.title, item.reason, item.fund, *what, detail, command, "\n".join(lines)]
+        detail, lines = f"Its figures could not be put into words ({error!r}).", []
+    rest = detail, command, "\n".join(lines), "" if item.cause is None else str(item.cause)
+    return [item.trouble.title, item.reason, item.fund, *what, *rest]

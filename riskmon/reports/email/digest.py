@@ -1,26 +1,28 @@
 """One reader's digest: as much of their news as fits an email, and all of it as a CSV file."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 from css_inline import inline
 
 from riskmon.alerts.kind import SECTIONS, Account
-from riskmon.alerts.records import Alert, News, Notice
+from riskmon.alerts.records import Alert, Notice, Reason
 from riskmon.basics.wording import level_name, one_line
 from riskmon.reports import desk_paths
-from riskmon.reports.email import entries, rows
+from riskmon.reports.charts.standard import returns_chart
+from riskmon.reports.email import entries
 from riskmon.reports.email.attachment import attachment
 from riskmon.reports.email.entries import Entry
 from riskmon.reports.email.envelope import Digest
-from riskmon.reports.email.items import Item
-from riskmon.reports.email.position import Position
-from riskmon.reports.email.stories import RESTATED, Story, stories_of
-from riskmon.reports.email.summary import Summary, summarize
+from riskmon.reports.email.items import Item, Scope, grouped, share_a_table
+from riskmon.reports.email.summary import Summary, size_remark, summarize
+from riskmon.reports.email.today import Today, day_charts, is_on_limit
 from riskmon.reports.rendering import Templates
-from riskmon.results import Evidence, Track
+from riskmon.results import Circumstances, Evidence, Loss, Track
 from riskmon.settings import Settings
 
 # Gmail clips a message whose encoded HTML passes 102 KB.
@@ -29,6 +31,24 @@ HTML_BYTES = 80_000
 _ALLOWANCES = (30, 20, 12, 6, 3, 1)
 _MOST_CHALLENGERS = 20
 _BRIEF_LINES = 6
+_MARKET_FUNDS, _MARKET_SHARE = 5, 0.15  # a day on which so many exceed has one cause
+_PICTURED = 4  # funds beyond their VaR or their limit, from which the day gets a picture
+
+
+class Figures(Protocol):
+    """What a digest reads from the database. It asks only for what it will show."""
+
+    def evidence(self, alerts: Sequence[Alert], in_full: bool) -> list[Evidence]: ...
+
+    def circumstances(
+        self, exceedances: Sequence[Notice]
+    ) -> Mapping[tuple[str, date], Circumstances]: ...
+
+    def today(
+        self, scope: Scope, open_alerts: Sequence[Alert], told: set[int]
+    ) -> tuple[Today, list[Loss]]: ...
+
+    def failed(self, what: str, error: Exception) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -51,105 +71,129 @@ class Section:
 
 @dataclass(frozen=True)
 class DigestWriter:
-    """Writes the digests of one run. Evidence is asked for only where it will be shown."""
+    """Writes the digests of one run."""
 
     settings: Settings
     templates: Templates
-    news: News
-    evidence: Callable[[Sequence[Alert], bool], list[Evidence]]  # the flag: to be told in full
-    falls: Callable[[Sequence[Notice]], Mapping[tuple[str, date], str]]
-    complain: Callable[[str], None]
-    _charts: dict[tuple[str | None, str | None, float | None], tuple[str, Track]] = field(
-        default_factory=dict
-    )
+    as_of: date
+    figures: Figures
+    _pictures: dict[object, tuple[str, bytes]] = field(default_factory=dict)  # Content-ID and PNG
 
-    def write(
-        self, items: Sequence[Item], open_alerts: Sequence[Alert], position: Position, whole: bool
-    ) -> Digest:
-        """`whole` says that the reader follows every fund."""
-        as_of, web = self.news.as_of, self.settings.web
-        stories = stories_of(items, settings_changed=bool(self.news.changed_settings))
-        exceedances = [_notice(item) for item in items if item.topic.section == "exceedances"]
-        market = rows.market_days(exceedances, position.reporting)
-        if market:
-            stories = [
-                replace(s, title="Market-wide fall") if s.topic.section == "exceedances" else s
-                for s in stories
-            ]
-        falls = self.falls(exceedances[: _ALLOWANCES[0]])
-        summary = summarize(as_of, stories, open_alerts, position)
+    def write(self, items: Sequence[Item], open_alerts: Sequence[Alert], scope: Scope) -> Digest:
+        settings, groups = self.settings, grouped(items)
+        # A breach that only goes on is a row of the table of limits, and has no entry.
+        going_on = [item for g in groups for item in g if item.reason == Reason.CONTINUING]
+        entered = [group for group in groups if group[0].reason != Reason.CONTINUING]
+        told = {alert.id for group in entered for item in group for alert in item.alerts}
+        today, losses = self.figures.today(scope, open_alerts, told)
+        today = self._with_doubts(today, going_on)
+        exceedances = [
+            item.about
+            for item in items
+            if isinstance(item.about, Notice) and item.about.kind == "exceedance"
+        ]
+        market = _market_days(exceedances, today.reporting)
+        known = self.figures.circumstances(exceedances[: _ALLOWANCES[0]]) if exceedances else {}
+        rows = [
+            self._row(notice)
+            | entries.exceedance_row(
+                notice,
+                known.get((notice.fund or "", notice.date or date.min), Circumstances()),
+                notice.date in market,
+                scope is None,
+            )
+            for notice in exceedances[: _ALLOWANCES[0]]
+        ]
+        summary = summarize(settings, self.as_of, groups, open_alerts, today, market)
+        breached = {item.fund for item in items if any(map(is_on_limit, item.alerts))}
+        busy = max(len({own.fund for own in exceedances}), len(breached)) >= _PICTURED
+        parts = day_charts(settings, losses, today) if busy else []
+        unanswered = [a for a in today.waiting_alerts if is_on_limit(a) and a.id not in told]
+        context = {
+            "as_of": self.as_of,
+            "summary": summary,
+            "position": today,
+            "day_chart": self._picture(scope, "The day", lambda: parts) if parts else "",
+            "market": market,
+            "size_remark": size_remark(settings, exceedances) if exceedances else "",
+            "official": settings.official,
+            "desk": settings.web.url if settings.web else "",
+            "fund_path": desk_paths.fund_path,
+        }
         for allowance in _ALLOWANCES:
             sections = {key: Section(key, title) for key, title in SECTIONS.items()}
-            charted: set[str] = set()
-            for story in stories:
-                section = sections[story.topic.section]
-                if section.key == "exceedances":
-                    section.rows = [
-                        self._row(notice) | rows.exceedance_row(notice, falls, market, whole)
-                        for notice in exceedances[:allowance]
-                    ]
-                    section.left_out = len(exceedances[allowance:])
-                else:
-                    self._tell(story, section, allowance, charted)
-            context = {
-                "as_of": as_of,
-                "summary": summary,
-                "position": position,
-                "most": allowance,
-                "sections": [s for s in sections.values() if s.cards or s.rows],
-                "market": market,
-                "official": self.settings.official,
-                "desk": web.url if web else "",
-                "fund_path": desk_paths.fund_path,
-            }
+            sections["exceedances"].rows = rows[:allowance]
+            sections["exceedances"].left_out = len(exceedances[allowance:])
+            for group in entered:
+                self._tell(group, sections[group[0].topic.section], allowance)
+            shown = [section for section in sections.values() if section.cards or section.rows]
+            shown.sort(key=lambda section: section.key != summary.first_section)
+            listed = {row.code for row in [r for r in today.limits if not r.told][:allowance]}
+            waits = entries.acknowledging([alert for alert in unanswered if alert.fund in listed])
+            context |= {"most": allowance, "sections": shown, "acknowledge_breaches": waits}
             html = self.templates.render("digest.html", context, _inlined)
             if len(html.encode()) <= HTML_BYTES:
                 break
-        text = self.templates.render("digest.txt", context)
-        cut = any(
+        cut = len(going_on) > allowance or any(
             section.left_out or any(e.tabled for card in section.cards for e in card.entries)
-            for section in sections.values()
+            for section in shown
         )
-        table = attachment(items, as_of, self.settings) if cut else None
         return Digest(
-            summary.subject, text, html, self._drawn(html), table, _brief(summary, position)
+            summary.subject,
+            self.templates.render("digest.txt", context),
+            html,
+            {cid: png for cid, png in self._pictures.values() if cid and cid in html},
+            attachment(items, self.as_of, settings) if cut else None,
+            _brief(summary, today),
         )
 
-    def _tell(self, story: Story, section: Section, allowance: int, charted: set[str]) -> None:
+    def _with_doubts(self, today: Today, going_on: Sequence[Item]) -> Today:
+        alerts = [item.alerts[0] for item in going_on[: _ALLOWANCES[0]]]
+        found = zip(alerts, self.figures.evidence(alerts, False), strict=True)
+        doubts = {alert.fund: evidence.doubt for alert, evidence in found}
+        rows = [replace(row, remark=doubts.get(row.code, "")) for row in today.limits]
+        return replace(today, limits=rows)
+
+    def _tell(self, group: Sequence[Item], section: Section, allowance: int) -> None:
         if section.key == "challengers":
-            alerts = [item.about for item in story.leads if isinstance(item.about, Alert)]
+            alerts = [item.alerts[0] for item in group]
             shown = alerts[: min(allowance, _MOST_CHALLENGERS)]
-            for alert, now in zip(shown, self.evidence(shown, False), strict=True):
-                section.rows.append(self._row(alert) | rows.challenger_row(alert, now.backtest))
+            for alert, now in zip(shown, self.figures.evidence(shown, False), strict=True):
+                section.rows.append(self._row(alert) | entries.challenger_row(alert, now.backtest))
             section.left_out += len(alerts) - len(shown)
-        elif story.topic is RESTATED:
-            section.cards.append(Card("", "", [entries.restatement_of(story, self.news)]))
-        elif story.tabled:
-            accounts = [own for own, _ in self._accounts(story.leads[:allowance], False)]
-            section.cards.append(Card("", "", [entries.table_of(story, accounts)]))
-            section.left_out += len(story.parts[allowance:])
+        elif section.key == "exceedances":
+            return
+        elif group[0].summed_up:
+            section.cards.append(Card("", "", [entries.restatement_of(group)]))
+        elif share_a_table(group):
+            accounts = [own for own, _ in self._accounts(group[:allowance], False)]
+            example = entries.remedies(group[0], self.settings, self.as_of)
+            section.cards.append(Card("", "", [entries.table_of(group, accounts, example)]))
+            section.left_out += len(group[allowance:])
         else:
-            told = self._accounts(story.leads, True)
-            for part, (account, evidence) in zip(story.parts, told, strict=True):
-                entry = entries.entry_of(part, account)
-                if account.charted and evidence.track and isinstance(part[0].about, Alert):
-                    entry = self._charted(entry, part[0].about, evidence.track, charted)
-                card = Card(**self._row(part[0].about))
+            for item, (account, evidence) in zip(group, self._accounts(group, True), strict=True):
+                offered = entries.remedies(item, self.settings, self.as_of)
+                entry, card = (
+                    entries.entry_of(item, account, offered),
+                    Card(**self._row(item.about)),
+                )
                 card = next((c for c in section.cards if c.fund == card.fund != ""), card)
+                if account.charted and evidence.track:
+                    charted = self._charted(entry, item.alerts[0], evidence.track)
+                    entry = entry if charted.chart in [e.chart for e in card.entries] else charted
                 if not card.entries:
                     section.cards.append(card)
                 card.entries.append(entry)
 
     def _accounts(self, items: Sequence[Item], in_full: bool) -> list[tuple[Account, Evidence]]:
-        alerts = [item.about for item in items if isinstance(item.about, Alert)]
-        found = iter(self.evidence(alerts, in_full))
+        found = iter(self.figures.evidence([a for item in items for a in item.alerts[:1]], in_full))
         accounts = []
         for item in items:
-            evidence = next(found) if isinstance(item.about, Alert) else Evidence()
+            evidence = next(found) if item.alerts else Evidence()
             try:
-                account = entries.account_of(item, evidence, self.settings, self.news)
+                account = entries.account_of(item, evidence, self.settings, self.as_of)
             except Exception as error:
-                self.complain(f"{item.fund}: its item in the digest has no figures ({error!r}).")
+                self.figures.failed(f"The item of {item.fund}", error)
                 account = Account(one_line(f"Its figures could not be worded ({error!r})."))
             accounts.append((account, evidence))
         return accounts
@@ -160,40 +204,39 @@ class DigestWriter:
         name = self.settings.fund(about.fund).name or ""
         return {"fund": one_line(about.fund, 80), "name": one_line(name, 120)}
 
-    def _charted(self, entry: Entry, alert: Alert, track: Track, charted: set[str]) -> Entry:
-        """The entry with its series' chart, unless the message already shows that."""
-        fresh = f"chart{len(self._charts)}.{self.news.as_of}@riskmon.invalid"
+    def _charted(self, entry: Entry, alert: Alert, track: Track) -> Entry:
         track = track[-alert.facts.get("window", len(track)) :]
-        cid, track = self._charts.setdefault((alert.fund, alert.model, alert.level), (fresh, track))
-        if cid in charted:
-            return entry
-        charted.add(cid)
+        series, chart = (alert.fund, alert.model, alert.level), partial(returns_chart, track)
         caption = (
             f"Daily returns (bars), the {level_name(alert.level or 0)} VaR (line) and "
             f"exceedances (dots), {track.days[0]} to {track.days[-1]}."
         )
+        cid = self._picture(series, f"The chart of {alert.fund}", lambda: [chart()])
         return replace(entry, chart=cid, chart_caption=caption)
 
-    def _drawn(self, html: str) -> dict[str, bytes]:
-        charts = {}
-        for (fund, _, _), (cid, track) in self._charts.items():
-            if cid in html:
-                from riskmon.reports.email.picture import draw_returns
+    def _picture(self, key: object, what: str, parts: Callable[[], Sequence[Any]]) -> str:
+        """The Content-ID of a picture that is drawn once for all readers; "" if that fails."""
+        if key not in self._pictures:
+            from riskmon.reports.charts.picture import png
 
-                try:
-                    charts[cid] = draw_returns(track)
-                except Exception as error:
-                    self.complain(f"{fund}: its chart could not be drawn ({error!r}).")
-        return charts
-
-
-def _notice(item: Item) -> Notice:
-    assert isinstance(item.about, Notice)
-    return item.about
+            cid = f"chart{len(self._pictures)}.{self.as_of}@riskmon.invalid"
+            try:
+                self._pictures[key] = cid, png(*parts())
+            except Exception as error:
+                self.figures.failed(what, error)
+                self._pictures[key] = "", b""
+        return self._pictures[key][0]
 
 
-def _brief(summary: Summary, position: Position) -> tuple[str, ...]:
-    over = [f"{row.fund} uses {row.use} of its VaR limit" for row in position.over]
+def _market_days(exceedances: Sequence[Notice], reporting: int) -> dict[date, int]:
+    """The days on which many of the `reporting` funds exceeded their VaR, and how many."""
+    funds = Counter(day for _, day in {(notice.fund, notice.date) for notice in exceedances})
+    least = max(_MARKET_FUNDS, _MARKET_SHARE * reporting)
+    return {day: funds[day] for day in sorted(filter(None, funds)) if funds[day] >= least}
+
+
+def _brief(summary: Summary, today: Today) -> tuple[str, ...]:
+    over = [f"{row.name or row.fund} uses {row.use} of its VaR limit" for row in today.over]
     lines = [f"{line.title}: {line.who}" for line in summary.lines]
     return summary.headline, *over[:_BRIEF_LINES], *lines[:_BRIEF_LINES]
 

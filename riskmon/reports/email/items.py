@@ -1,10 +1,12 @@
-"""The news as one list, worst first, and who gets which part of it."""
+"""The news as items, worst first: which are told together, and who gets which."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
+from riskmon.alerts.causes import Cause
 from riskmon.alerts.kind import Topic
 from riskmon.alerts.kinds import topic_of
 from riskmon.alerts.notices import NOTICE_TOPICS
@@ -19,43 +21,69 @@ _ENDED = {
     Reason.RESOLVED: Topic(300, "resolved", "Resolved"),
     Reason.WITHDRAWN: Topic(310, "resolved", "Alert withdrawn"),
 }
-_PREFIXES = {Reason.MISSED: "Began and ended unseen", Reason.RAISED: "Now more serious"}
+_PREFIXES = {
+    Reason.MISSED: "Found after it had ended",
+    Reason.RAISED: "Now more serious",
+    Reason.RESTORED: "No longer withdrawn",
+}
+RESTATED = Topic(
+    195,
+    "restated",
+    "Earlier alerts restated",
+    "Check that this was intended. v_alert_withdrawn and v_alert_revision keep what they said.",
+)
+
+_MOST_APART = 3  # more items of one kind than this share a table
+_MOST_WITH_REMEDIES = 12  # odd NAVs of different days have a cause and a remedy each
 
 
 @dataclass(frozen=True, eq=False)
 class Item:
+    """One piece of news."""
+
     about: Alert | Notice
     reason: Reason = Reason.NEW
     outlived: bool = False  # it has ended, but its fund has the same trouble or worse today
+    cause: Cause | None = None  # of the change, if it changes what was announced or was past
+    covered: "tuple[Item, ...]" = ()  # lesser news of the same trouble, for which this one stands
+    summed_up: bool = False  # it is one of many restatements, which share an entry
 
     @property
     def fund(self) -> str | None:
         return self.about.fund
 
     @cached_property
-    def cause(self) -> Topic:
+    def trouble(self) -> Topic:
         """What is or was wrong."""
         about = self.about
         return topic_of(about) if isinstance(about, Alert) else NOTICE_TOPICS[about.kind]
 
     @cached_property
     def topic(self) -> Topic:
-        """Where it is told: with its cause, unless that has ended."""
-        return (
-            self.cause
-            if self.cause.section == "challengers"
-            else _ENDED.get(self.reason, self.cause)
-        )
+        """Where it is told: with its trouble, unless that has ended or is summed up."""
+        if self.trouble.section == "challengers":
+            return self.trouble
+        return RESTATED if self.summed_up else _ENDED.get(self.reason, self.trouble)
+
+    @property
+    def heading(self) -> str:
+        """What it shares with the items that it is told with."""
+        return RESTATED.title if self.summed_up else self.title
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """Its own alert, if it is about one, and those that it covers."""
+        return [item.about for item in (self, *self.covered) if isinstance(item.about, Alert)]
 
     @cached_property
     def title(self) -> str:
-        if self.cause.section == "challengers" or self.reason == Reason.NEW:
-            return self.cause.title
+        if self.trouble.section == "challengers" or self.reason == Reason.NEW:
+            return self.trouble.title
         if self.outlived:
             return f"Earlier alert {self.reason}, but the trouble stands"
         if self.reason == Reason.RESOLVED:
-            return self.cause.ending
-        return f"{_PREFIXES.get(self.reason, self.reason.capitalize())}: {self.cause.title}"
+            return self.trouble.ending
+        return f"{_PREFIXES.get(self.reason, self.reason.capitalize())}: {self.trouble.title}"
 
     @property
     def is_over(self) -> bool:
@@ -73,18 +101,66 @@ class Audience:
 
 
 def items_of(news: News, open_alerts: Sequence[Alert] = ()) -> list[Item]:
-    """Worst first."""
+    """An item for each alert and notice, worst first."""
     standing = defaultdict(list)
     for alert in open_alerts:
-        standing[_trouble(alert)].append(alert.severity)
+        standing[_subject(alert)].append(alert.severity)
     items = [Item(notice) for notice in news.notices]
     for alert, reason in news.alerts:
-        as_bad = (not alert.severity.is_above(other) for other in standing[_trouble(alert)])
+        as_bad = (not alert.severity.is_above(other) for other in standing[_subject(alert)])
         items.append(Item(alert, reason, outlived=reason in _ENDED and any(as_bad)))
     return sorted(items, key=_order)
 
 
-def _trouble(alert: Alert) -> tuple[object, ...]:
+def grouped(items: Sequence[Item]) -> list[list[Item]]:
+    """From items that come worst first, those that are told under one heading, worst first."""
+    if sum(map(_restates, items)) > _MOST_APART:
+        items = [replace(item, summed_up=_restates(item)) for item in items]
+    parts: dict[object, list[Item]] = {}
+    for item in items:
+        # A warning, a breach and its report to the board are one limit's trouble.
+        on_limit = item.about.kind == "limit" and item.trouble.section == "limits"
+        joins = on_limit and not item.summed_up
+        parts.setdefault(
+            (item.fund, item.is_over and item.alerts[0].resolved_on, item.is_over)
+            if joins
+            else item,
+            [],
+        ).append(item)
+    leads = [_leading(part) for part in parts.values()]
+    leads.sort(key=lambda item: item.topic.rank)
+    return [[*group] for _, group in groupby(leads, lambda item: item.heading)]
+
+
+def _leading(part: Sequence[Item]) -> Item:
+    """The worst that is news, so that a reminder hides no correction."""
+    lead = next(
+        (item for item in part if item.topic.tone == "serious" and not item.is_repeat), part[0]
+    )
+    return replace(lead, covered=tuple(item for item in part if item is not lead))
+
+
+def share_a_table(group: Sequence[Item]) -> bool:
+    """True if the group has too many items to tell each one in full."""
+    days = {alert.opened_on for item in group for alert in item.alerts[:1]}
+    own_remedies = len(days) > 1 and bool(group[0].about.remedies)
+    each_in_full = own_remedies or "details" in group[0].about.facts
+    return len(group) > (_MOST_WITH_REMEDIES if each_in_full else _MOST_APART) or group[0].summed_up
+
+
+def _restates(item: Item) -> bool:
+    """Whether it rewrites the past. What is open and serious is always told on its own."""
+    if item.trouble.section in ("exceedances", "challengers"):
+        return False
+    if not isinstance(item.about, Alert):
+        return item.about.kind == "correction"
+    if item.reason in (Reason.CORRECTED, Reason.RESTORED):
+        return item.is_over or item.trouble.tone != "serious"
+    by_settings = item.cause is not None and bool(item.cause.settings)
+    return item.reason == Reason.WITHDRAWN or (by_settings and item.reason == Reason.MISSED)
+
+
+def _subject(alert: Alert) -> tuple[object, ...]:
     """Equal for alerts that a reader takes to be about the same thing."""
     topic = topic_of(alert)
     if topic.section == "limits":
@@ -98,7 +174,12 @@ def _order(item: Item) -> tuple[object, ...]:
     if item.topic.section == "challengers" and isinstance(about, Alert):
         group: tuple[object, ...] = (item.is_over, about.kind)
     else:
-        group = (item.is_over, 0 if item.outlived else item.cause.rank, item.is_repeat, item.title)
+        group = (
+            item.is_over,
+            0 if item.outlived else item.trouble.rank,
+            item.is_repeat,
+            item.title,
+        )
     if item.topic.section == "exceedances":
         size = -about.facts["realized_return"]
     elif item.topic.section == "limits":
@@ -126,6 +207,10 @@ def audiences(settings: Settings) -> list[Audience]:
 
 def within(scope: Scope, fund: str | None) -> bool:
     return scope is None or fund in scope
+
+
+def reaches(scope: Scope, item: Item) -> bool:
+    return scope is None or (item.fund in scope and not item.trouble.house_only)
 
 
 def funds_of(items: Sequence[Item]) -> list[str]:

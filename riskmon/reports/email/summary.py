@@ -1,154 +1,230 @@
-"""The first ten seconds of a digest: its subject, its verdict and one line for each topic."""
+"""The first ten seconds of a digest: its subject, its worst new fact and its verdict."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 
-from riskmon.alerts.grading import judged_kind
 from riskmon.alerts.kinds import standing_out, topic_of
 from riskmon.alerts.kinds.backtest import CHALLENGER
-from riskmon.alerts.records import Alert, Notice
-from riskmon.basics.wording import counted, listed, one_line
+from riskmon.alerts.records import Alert, Notice, Reason
+from riskmon.basics.wording import counted, listed, one_line, percent
+from riskmon.reports.email.entries import challenger_change
 from riskmon.reports.email.items import Item, funds_of
-from riskmon.reports.email.position import NAME_LENGTH, Line, Position
-from riskmon.reports.email.stories import Story
+from riskmon.reports.email.today import NAME_LENGTH, LimitRow, Line, Today, is_on_limit, label
+from riskmon.settings import Settings
 
-_SUBJECT_LENGTH = 120
+Group = Sequence[Item]
+
+_SUBJECT_LENGTH = 130
+_FAR_MULTIPLE = 2  # of the VaR: beyond it, a loss is no ordinary bad day
+# A fall leads the message, ahead of any breach, beyond one of these sizes and multiples of its VaR.
+_GRAVE = ((0.10, 3), (0.02, 10))
+# Places among the topics' ranks.
+_GRAVE_RANK, _STANDING_RANK, _OLD_NEWS = 3, 125, 380
+# The kinds of news that report a move, each with the words that follow its size.
+_MOVES = {
+    "exceedance": "",
+    "jump": ", not yet counted",
+    "gap": " across a gap, not yet counted",
+    "unjudged": ", with no VaR to judge it",
+    "rise": ", far more than usual",
+}
 
 
 @dataclass(frozen=True)
 class Summary:
     subject: str
     tone: str
-    headline: str
-    lines: list[Line]
+    lead: str  # the worst new fact; "" if there is none
+    headline: str  # the verdict
+    lines: list[Line]  # one for each group of items
     still_open: list[Line]  # what this message does not repeat
-    also_open: list[Line]  # the same, less what the position shows
+    also_open: list[Line]  # the same, less what the top of the message shows
+    first_section: str = ""
 
 
 def summarize(
-    as_of: date, stories: Sequence[Story], open_alerts: Sequence[Alert], position: Position
+    settings: Settings,
+    as_of: date,
+    groups: Sequence[Group],
+    open_alerts: Sequence[Alert],
+    today: Today,
+    market: Collection[date],
 ) -> Summary:
-    """`stories` come worst first; `open_alerts` are the reader's, without those for information."""
-    items = [item for story in stories for part in story.parts for item in part]
-    told = {item.about.id for item in items if isinstance(item.about, Alert)}
+    """`open_alerts` are the reader's, less the information. `market` has market-wide falls."""
+    told = {alert.id for group in groups for item in group for alert in item.alerts}
     others = [alert for alert in standing_out(open_alerts) if alert.id not in told]
-    tone, headline = _verdict(stories, others, position)
+    words = _Words(settings, today, bool(market))
+    tone, headline = words.verdict(groups, others)
+    entries = [group for group in groups if group[0].reason != Reason.CONTINUING]
+    ranked = [(_rank(group), words.phrase(group), group[0].topic.section) for group in entries]
+    if standing := [row for row in today.over if not row.told]:
+        moved = len(entries) < len(groups)
+        phrase = f"Still over the VaR limit ({_uses(standing)})"
+        ranked.append((_STANDING_RANK if moved else _OLD_NEWS, phrase, ""))
+    if waiting := [a for a in today.waiting_alerts if a.id not in told and not is_on_limit(a)]:
+        verb = "waits" if len(waiting) == 1 else "wait"
+        ranked.append((_OLD_NEWS + 2, f"{counted(len(waiting), 'serious alert')} {verb}", ""))
+    ranked.sort(key=lambda each: each[0])
+    phrases = [phrase for rank, phrase, _ in ranked if rank <= max(_OLD_NEWS + 2, ranked[0][0])]
+    nothing = f"nothing new, {_open_count(others)}" if others else "all clear"
+    rank, lead, section = ranked[0] if ranked else (_OLD_NEWS, "", "")
     return Summary(
-        f"riskmon {as_of}: {_subject(stories, others, position)}",
+        f"riskmon {as_of}: {_fitted(phrases) or nothing}",
         tone,
+        lead if rank < _OLD_NEWS else "",
         headline,
-        [Line(story.topic.tone, story.title, _who(story)) for story in stories],
-        _by_topic(others),
-        _by_topic([alert for alert in others if not (alert.waits or _is_placed(alert))]),
+        [Line(group[0].topic.tone, words.title(group), words.who(group)) for group in entries],
+        words.by_topic(others),
+        words.by_topic([alert for alert in others if not (alert.waits or is_on_limit(alert))]),
+        section,
     )
 
 
-def _verdict(
-    stories: Sequence[Story], others: Sequence[Alert], position: Position
-) -> tuple[str, str]:
-    serious = [item for story in stories if story.topic.tone == "serious" for item in story.leads]
-    fresh = [item for item in serious if not item.is_repeat]
-    waiting = [alert.fund for alert in position.waiting_alerts if alert.fund]
-    breached = [row.code for row in position.over]
-    over = f"Over the VaR limit: {_counted(breached)}"
-    if breached and not fresh:
-        return "serious", over
-    if fresh:
-        funds = [*dict.fromkeys([*funds_of(serious), *waiting])]
-        verdict = f"Action needed: {_counted(funds)}" if funds else "Action needed"
-        return "serious", f"{verdict}. {over}" if breached and {*breached} != {*funds} else verdict
-    if serious or waiting:
-        funds = [*dict.fromkeys([*funds_of(serious), *waiting])]
-        return "serious", f"Still unacknowledged: {_counted(funds)}"
-    if not stories:
-        still = f"Nothing new, but {_open_count(others)}"
-        return ("info", still) if others else ("good", "All clear: nothing new, no open alert")
-    if any(story.topic.tone == "warning" for story in stories):
-        return "warning", "Please review"
-    if all(story.topic is CHALLENGER for story in stories):
-        return "info", "Challengers only: nothing new to act on"
-    return "info" if others else stories[0].topic.tone, "Nothing new to act on"
+def size_remark(settings: Settings, exceedances: Sequence[Notice]) -> str:
+    """A sentence for the head of the table of exceedances that fits the worst of them."""
+    worst = max(exceedances, key=_multiple)
+    if _multiple(worst) < _FAR_MULTIPLE:
+        return (
+            "The day was worse than the official VaR. Even a sound model has such a day now and "
+            "then."
+        )
+    return (
+        f"{label(settings, worst.fund or '')} lost {_times(worst)}. That is no ordinary bad day: "
+        "find out what happened."
+    )
 
 
-def _counted(funds: Sequence[str]) -> str:
-    return one_line(funds[0], NAME_LENGTH) if len(funds) == 1 else f"{len(funds):,} funds"
+def _multiple(exceedance: Notice) -> float:
+    """Its loss over its VaR; 0 where the VaR is no loss, so that a ratio means nothing."""
+    var = exceedance.facts["var"]
+    return float(-exceedance.facts["realized_return"] / var) if var > 0 else 0.0
+
+
+def _times(exceedance: Notice) -> str:
+    multiple = _multiple(exceedance)
+    return f"{multiple:,.{0 if multiple >= 10 else 1}f} times its VaR"
+
+
+def _move(item: Item) -> float:
+    """The return that an item reports as new, counted or not; else 0."""
+    if item.reason != Reason.NEW or item.about.kind not in _MOVES:
+        return 0.0
+    return float(item.about.facts.get("move") or item.about.facts.get("realized_return", 0))
+
+
+def _is_grave(item: Item) -> bool:
+    about, loss = item.about, -_move(item)
+    if isinstance(about, Notice) and about.kind == "exceedance" and _multiple(about):
+        return any(loss >= size and _multiple(about) >= times for size, times in _GRAVE)
+    return loss >= _GRAVE[0][0]
+
+
+def _rank(group: Group) -> float:
+    if grave := [_move(item) for item in group if _is_grave(item)]:
+        return _GRAVE_RANK + min(grave)
+    return _OLD_NEWS + 1 if group[0].is_repeat else group[0].topic.rank
+
+
+def _fitted(phrases: Sequence[str]) -> str:
+    """The first, and as many of the next two as fit a subject."""
+    joined = ["; ".join(phrases[:count]) for count in (3, 2, 1)]
+    return next((text for text in joined if len(text) <= _SUBJECT_LENGTH), joined[-1])
+
+
+def _uses(rows: Sequence[LimitRow]) -> str:
+    worst = ", ".join(f"{row.name or row.fund} {row.use}" for row in rows[:2])
+    return worst + (f" and {len(rows) - 2:,} more" if rows[2:] else "")
 
 
 def _open_count(alerts: Sequence[Alert]) -> str:
     return f"{counted(len(alerts), 'alert')} still open"
 
 
-def _subject(stories: Sequence[Story], others: Sequence[Alert], position: Position) -> str:
-    """A phone shows few words: the state comes first, and no reminder pushes out the day's news."""
-    ranked = sorted(stories, key=lambda s: (s.topic.tone != "serious", s.leads[0].is_repeat))
-    serious = ranked[0] if ranked and ranked[0].topic.tone == "serious" else None
-    phrases = []
-    if over := position.over:
-        worst = ", ".join(f"{row.fund} {row.use}" for row in over[:2])
-        worst += f" and {len(over) - 2:,} more" if over[2:] else ""
-        phrases.append(f"VaR limit breached ({worst})")
-        # That says all that a breach's own phrase would.
-        ranked = [s for s in ranked if s.leads[0].is_over or not _is_breach(s.leads[0])]
-        ranked = [s for s in ranked if not (s.topic.tone == "serious" and s.leads[0].is_repeat)]
-    elif position.waiting_alerts and not serious:
-        count = len(position.waiting_alerts)
-        phrases.append(f"{counted(count, 'serious alert')} {'waits' if count == 1 else 'wait'}")
-    repeated = False
-    for story in ranked:
-        repeat = story.leads[0].is_repeat
-        if not (repeat and repeated) and not (story.topic.tone == "info" and phrases):
-            phrases.append(_phrase(story))
-        repeated |= repeat
-    if not phrases:
-        return f"nothing new, {_open_count(others)}" if others else "all clear"
-    both = "; ".join(phrases[:2])
-    return both if len(both) <= _SUBJECT_LENGTH else phrases[0]
+@dataclass(frozen=True)
+class _Words:
+    settings: Settings
+    today: Today
+    market: bool
+
+    def verdict(self, groups: Sequence[Group], others: Sequence[Alert]) -> tuple[str, str]:
+        """The tone and the words. They say "Action needed" while anything serious waits."""
+        serious = [
+            i for group in groups for i in group if i.topic.tone == "serious" or _is_grave(i)
+        ]
+        undone = [item for item in serious if not any(a.acknowledged_by for a in item.alerts[:1])]
+        waiting = [alert.fund for alert in self.today.waiting_alerts if alert.fund]
+        if undone or waiting:
+            funds = [*dict.fromkeys([*funds_of(undone), *waiting])]
+            return "serious", f"Action needed: {self._few(funds, 1)}" if funds else "Action needed"
+        if over := [row.code for row in self.today.over]:
+            return "serious", f"Over the VaR limit, and acknowledged: {self._few(over, 1)}"
+        if not groups:
+            still = f"Nothing new, but {_open_count(others)}"
+            return ("info", still) if others else ("good", "All clear: nothing new, no open alert")
+        if serious or any(group[0].topic.tone == "warning" for group in groups):
+            return "warning", "Please review"
+        if all(group[0].topic is CHALLENGER for group in groups):
+            return "info", "Challengers only: nothing new to act on"
+        return "info" if others else groups[0][0].topic.tone, "Nothing new to act on"
+
+    def title(self, group: Group) -> str:
+        exceeded = group[0].topic.section == "exceedances"
+        return "Market-wide fall" if exceeded and self.market else group[0].heading
+
+    def phrase(self, group: Group) -> str:
+        """The group in a few words for the subject, with the size of its worst item."""
+        if group[0].topic is CHALLENGER:
+            return f"challengers only, {_changes(group)}"
+        funds, worst = funds_of(group), max(group, key=lambda i: (_is_grave(i), abs(_move(i))))
+        if move := _move(worst):
+            return self._move_phrase(group, worst, move)
+        on_limit = not group[0].is_over and any(map(is_on_limit, group[0].alerts[:1]))
+        rows = [row for row in self.today.limits if row.code in funds] if on_limit else []
+        who = _uses(rows) if rows else self._few(funds, 2)
+        return f"{group[0].heading} ({who})" if who else group[0].heading
+
+    def _move_phrase(self, group: Group, worst: Item, move: float) -> str:
+        about, count = worst.about, len(funds_of(group))
+        name = label(self.settings, worst.fund or "")
+        size = percent(abs(move), 1) if move < 1e4 else "over 10,000 times"
+        more = f" (and {counted(count - 1, 'other fund')})" if count > 1 else ""
+        if not (isinstance(about, Notice) and about.kind == "exceedance"):
+            return f"{name} {'fell' if move < 0 else 'rose'} {size}{_MOVES[about.kind]}{more}"
+        if _is_grave(worst) and _multiple(about):
+            more = f" ({count - 1:,} more beyond VaR)" if count > 1 else ""
+            return f"{name} lost {size}, {_times(about)}{more}"
+        many = f"{count:,} funds, worst " if count > 1 else ""
+        return f"{self.title(group)} ({many}{name} lost {size})"
+
+    def who(self, group: Group) -> str:
+        if group[0].topic is CHALLENGER:
+            return f"{_changes(group)}, for information"
+        names = self._names(item.about for item in group)
+        return names or (counted(len(group), "item") if group[1:] else "see below")
+
+    def by_topic(self, alerts: Sequence[Alert]) -> list[Line]:
+        groups = groupby(sorted(alerts, key=lambda alert: topic_of(alert).rank), topic_of)
+        return [Line(topic.tone, topic.title, self._names(group)) for topic, group in groups]
+
+    def _few(self, funds: Sequence[str], most: int) -> str:
+        if len(funds) > most:
+            return f"{len(funds):,} funds"
+        return ", ".join(label(self.settings, fund) for fund in funds)
+
+    def _names(self, subjects: Iterable[Alert | Notice]) -> str:
+        """Their funds, or the sources of those that concern no fund."""
+        names = dict.fromkeys(
+            label(self.settings, about.fund)
+            if about.fund
+            else one_line(about.facts.get("source", ""), NAME_LENGTH)
+            for about in subjects
+        )
+        return listed([name for name in names if name], 5)
 
 
-def _is_placed(alert: Alert) -> bool:
-    """Whether the position's table of limits says all that there is to say of it."""
-    return alert.rule in ("breach", "warning")
-
-
-def _is_breach(item: Item) -> bool:
-    return isinstance(item.about, Alert) and item.about.rule == "breach"
-
-
-def _phrase(story: Story) -> str:
-    if story.topic is CHALLENGER:
-        return f"challengers only, {_changes(story.leads)}"
-    names = [one_line(fund, NAME_LENGTH) for fund in funds_of(story.leads)]
-    who = ", ".join(names) if len(names) <= 2 else f"{len(names):,} funds"
-    return f"{story.title} ({who})" if who else story.title
-
-
-def _who(story: Story) -> str:
-    if story.topic is CHALLENGER:
-        return f"{_changes(story.leads)}, for information"
-    names = _names([item.about for item in story.leads])
-    return names or (counted(len(story.parts), "item") if story.parts[1:] else "see below")
-
-
-def _names(subjects: Iterable[Alert | Notice]) -> str:
-    """Their funds, or the sources of those that concern no fund."""
-    names = dict.fromkeys(about.fund or about.facts.get("source") for about in subjects)
-    return listed([one_line(name, NAME_LENGTH) for name in names if name], 5)
-
-
-def challenger_change(alert: Alert) -> str:
-    if alert.withdrawn:
-        return "withdrawn"
-    return f"{'no longer ' if alert.resolved_on else ''}{judged_kind(alert.kind).fault}"
-
-
-def _changes(items: Sequence[Item]) -> str:
-    changes = Counter(challenger_change(i.about) for i in items if isinstance(i.about, Alert))
+def _changes(items: Group) -> str:
+    changes = Counter(challenger_change(alert) for item in items for alert in item.alerts)
     return ", ".join(f"{count:,} {change}" for change, count in changes.items())
-
-
-def _by_topic(alerts: Sequence[Alert]) -> list[Line]:
-    groups = groupby(sorted(alerts, key=lambda alert: topic_of(alert).rank), topic_of)
-    return [Line(topic.tone, topic.title, _names(group)) for topic, group in groups]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from riskmon.alerts.commands import ack_command
+from riskmon.alerts.commands import Remedy
 from riskmon.alerts.kind import Account
 from riskmon.alerts.kinds.limit import limit_clause
 from riskmon.alerts.limit_use import LimitUse
@@ -26,7 +26,17 @@ from riskmon.reports.charts.standard import (
 )
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
 from riskmon.reports.pages.overview import SYMBOLS, fund_state
-from riskmon.results import BacktestState, DataIssue, Field, Forecast, Fund, Holding, Review, Track
+from riskmon.results import (
+    BacktestState,
+    DataIssue,
+    Field,
+    Forecast,
+    Fund,
+    Holding,
+    Intervention,
+    Review,
+    Track,
+)
 from riskmon.settings import Settings
 from riskmon.settings.mandate import REGIMES
 
@@ -51,6 +61,7 @@ class FundFigures:
     alerts: Sequence[Alert]
     accounts: Mapping[int, Account]  # by id, the open ones in today's figures
     reviews: Sequence[Review]
+    interventions: Sequence[Intervention]
     issues: Sequence[DataIssue]  # up to one more than is shown
     returns: Floats | None  # the latest, for the costly parts; None leaves those out
     drift: tuple[Days, Floats] | None = None  # the official model's latest scores
@@ -96,6 +107,7 @@ def fund_context(
         "holdings": figures.holdings,
         "alerts": [entry for entry in alerts if not entry["alert"].challenger],
         "challenger_alerts": [entry for entry in alerts if entry["alert"].challenger],
+        "interventions": figures.interventions,
         "issues": figures.issues[:MOST_ISSUES],
         "more_issues": len(figures.issues) > MOST_ISSUES,
         "details": details,
@@ -107,7 +119,7 @@ def fund_context(
 def _alert(alert: Alert, figures: FundFigures) -> dict[str, Any]:
     return alert_entry(alert, figures.accounts) | {
         "reviews": [review for review in figures.reviews if review.alert_id == alert.id],
-        "acknowledge": ack_command(alert),
+        "acknowledge": str(Remedy("acknowledge", ids=(alert.id,))),
     }
 
 

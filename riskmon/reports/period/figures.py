@@ -1,27 +1,31 @@
 """One fund's figures for a period, from what is stored about it."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from riskmon.alerts.causes import Cause
+from riskmon.alerts.duties import Duty, duties_of
 from riskmon.alerts.following import running_count
-from riskmon.alerts.kinds.limit import REGIMES
 from riskmon.alerts.kinds.overshootings import overshot
 from riskmon.alerts.limit_use import LimitUse
+from riskmon.alerts.missing_navs import long_spans
 from riskmon.alerts.records import Alert
 from riskmon.basics.arrays import Days, Floats
-from riskmon.basics.calendars import business_days
+from riskmon.basics.wording import counted
 from riskmon.reports.period.periods import Period
 from riskmon.results import BacktestState, Review
 from riskmon.settings import Settings
+from riskmon.settings.mandate import REGIMES, SEC, UCITS
 
 # The Basel table is stated for the 99% VaR over 250 days, by the number of overshootings.
 BASEL_LEVEL, BASEL_DAYS = 0.99, 250
 _PLUS_FACTORS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.40, 0.50, 0.65, 0.75, 0.85, 1.00)
+_UNKNOWN_AFTER = 7  # days without a figure, after which the log says so
 
 
 class Validation(NamedTuple):
@@ -29,6 +33,7 @@ class Validation(NamedTuple):
 
     test: BacktestState
     losses: int  # the exceedances that were losses
+    missing: str  # a sentence, if some span missing NAVs
     challengers: list[tuple[str, float]]  # the best that pass: pinball loss / the official model's
 
 
@@ -43,21 +48,31 @@ class FundRecord:
     alerts: Sequence[Alert]  # those that were open in the period
     reviews: Sequence[Review]
     validation: Sequence[Validation]
+    withdrawn: Sequence[Alert] = ()  # breaches and board alerts that people were told of
+    causes: Mapping[int, Cause] = field(default_factory=dict)  # of their withdrawal, by alert
+    mailed: Mapping[int, tuple[int, date, date]] = field(default_factory=dict)  # days, first, last
 
 
 @dataclass(frozen=True)
 class Breach:
+    alert_id: int
     start: date
-    peak: LimitUse
+    peak: float  # the highest use of the limit; of a withdrawn breach, that of its first day
+    peak_on: date
     end: date | None  # the first NAV back within the limit; None if after the period
     business_days: int
     board: date | None  # when it had lasted long enough to go to the board
     acknowledgement: Review | None
+    case: Review | None  # the latest that names an owner, a cause or a plan
+    duties: Sequence[Duty]
+    status: str  # whatever else a reader must know, such as why it was withdrawn
 
 
 @dataclass(frozen=True)
 class Overshootings:
-    """On the actual or the hypothetical returns. Each day has date, var, realized_return, note."""
+    """On the actual or the hypothetical returns. Each day has date, var, realized_return, note,
+    and span (its business days if NAVs are missing, else 0).
+    """
 
     days: int = 0  # judged in the period
     overshootings: list[dict[str, Any]] = field(default_factory=list)
@@ -81,6 +96,8 @@ class FundPeriod(Overshootings):
     unjudged: int  # NAVs of the period whose return met no forecast, or was held or crossed a gap
     uses: list[LimitUse]
     breaches: list[Breach]
+    withdrawn: list[Breach]
+    sec: bool  # whether Rule 18f-4 applied on some day
     validation: Sequence[Validation]
 
     @property
@@ -97,6 +114,9 @@ def fund_period(settings: Settings, period: Period, as_of: date, record: FundRec
     """The figures from the first day of `period` to `as_of`, which lies within it."""
     code, first, last = record.code, np.datetime64(period.first), np.datetime64(as_of)
     fund, forecasts = settings.fund(code), record.forecasts
+    mandates = settings.mandates(code)
+    applied = mandates.between(period.first, as_of)
+    regimes = (REGIMES.get(own.regime or "", "Internal limit") for own in applied if own.has_limit)
     judged = forecasts[forecasts["judged"] & (forecasts["realized_on"] <= last)]
     actual = _overshootings(settings, period, record, judged, judged["realized_return"])
     dated = (forecasts["as_of"] >= first) & (forecasts["as_of"] <= last)
@@ -104,13 +124,13 @@ def fund_period(settings: Settings, period: Period, as_of: date, record: FundRec
         **vars(actual),
         code=code,
         name=fund.name,
-        regime=REGIMES.get(fund.regime or "", "Internal limit") if fund.has_limit else "",
+        regime=", then ".join(dict.fromkeys(regimes)),
         through=judged["realized_on"][-1].item() if actual.days else None,
         basel=_basel(judged, settings.overshooting_level) if actual.days else None,
         hypothetical=_overshootings(settings, period, record, judged, judged["hypothetical"]),
         models=[
             (max(start, period.first), model)
-            for start, end, model in settings.official_spans(code)
+            for start, end, model in mandates.official
             if start <= as_of and end >= period.first
         ],
         one_day_var=forecasts["var"][dated].tolist(),
@@ -122,6 +142,12 @@ def fund_period(settings: Settings, period: Period, as_of: date, record: FundRec
             if (alert.kind, alert.rule) == ("limit", "breach")
             and any(day.as_of == alert.opened_on for day in record.uses)
         ],
+        withdrawn=[
+            _withdrawn(settings, as_of, record, alert)
+            for alert in record.withdrawn
+            if alert.rule == "breach"
+        ],
+        sec=any(own.regime == SEC for own in applied),
         validation=record.validation,
     )
 
@@ -139,16 +165,27 @@ def _overshootings(
     rules, hits = settings.rules, overshot(returns, judged["var"])
     running = running_count(hits, rules.overshooting_window)[inside]
     notes = {review.date: review for review in record.reviews if review.action == "note"}
-    listed = []
+    listed, mandates = [], settings.mandates(record.code)
+    spans = long_spans(judged["as_of"], judged["realized_on"], mandates.business_days)
     for index in np.flatnonzero(inside & hits):
         day, as_of = judged["realized_on"][index].item(), judged["as_of"][index].item()
-        official = settings.official_on(record.code, as_of), settings.overshooting_level
+        official = mandates.on(as_of).model, settings.overshooting_level
         note = notes.get(day) or _covering_acknowledgement(record, day, official)
         var, realized = float(judged["var"][index]), float(returns[index])
-        listed.append({"date": day, "var": var, "realized_return": realized, "note": note})
-    peak, counted = int(running.max()), settings.fund(record.code).regime == "ucits"
-    too_many = counted and peak > rules.max_overshootings
-    return Overshootings(days, listed, int(running[-1]), peak, too_many)
+        listed.append(
+            {
+                "date": day,
+                "var": var,
+                "realized_return": realized,
+                "note": note,
+                "span": int(spans[index]),
+            }
+        )
+    under_ucits = [
+        mandates.on(day).regime == UCITS for day in judged["realized_on"][inside].tolist()
+    ]
+    too_many = bool((running[under_ucits] > rules.max_overshootings).any())
+    return Overshootings(days, listed, int(running[-1]), int(running.max()), too_many)
 
 
 def _basel(judged: NDArray[np.void], level: float) -> tuple[str, float] | None:
@@ -162,21 +199,80 @@ def _basel(judged: NDArray[np.void], level: float) -> tuple[str, float] | None:
 def _breach(settings: Settings, as_of: date, record: FundRecord, alert: Alert) -> Breach:
     start, end = alert.opened_on, None if alert.outlasts(as_of) else alert.resolved_on
     days = [day for day in record.uses if start <= day.as_of < (end or date.max)]
-    calendar = business_days(*settings.calendar_of(record.code))
+    calendar = settings.mandates(record.code).business_days
     length = np.busday_count(start, end or as_of + timedelta(days=1), busdaycal=calendar)
-    boards = {
-        other.id: other.opened_on
-        for other in record.alerts
-        if other.rule == "board" and start <= other.opened_on <= days[-1].as_of
-    }
+    boards = _boards_of(alert, record.alerts)
+    reviews = [own for own in record.reviews if own.alert_id in {a.id for a in (alert, *boards)}]
+    peak, last, status = max(days, key=lambda day: day.use), days[-1].as_of, ""
+    if end and end not in record.nav_dates and settings.fund(record.code).closed:
+        status = f"It ended with the fund's last NAV, of {last}."
+    elif not end and (as_of - last).days > _UNKNOWN_AFTER:
+        status = f"The limit use has not been known since {last}."
     return Breach(
+        alert_id=alert.id,
         start=start,
-        peak=max(days, key=lambda day: day.use),
+        peak=peak.use,
+        peak_on=peak.as_of,
         end=end,
         business_days=int(length),
-        board=min(boards.values(), default=None),
-        acknowledgement=_acknowledgement(record.reviews, {alert.id, *boards}),
+        board=min((board.opened_on for board in boards), default=None),
+        acknowledgement=_acknowledgement(reviews, {own.alert_id for own in reviews}),
+        case=_case(reviews),
+        duties=[
+            duty
+            for board in boards
+            if board.told and not board.before_duties
+            for duty in duties_of(board, settings, reviews)
+        ],
+        status=status,
     )
+
+
+def _withdrawn(settings: Settings, as_of: date, record: FundRecord, alert: Alert) -> Breach:
+    """A breach as it was announced, with when and why it was taken back."""
+    boards = _boards_of(alert, record.withdrawn)
+    reviews = [own for own in record.reviews if own.alert_id in {a.id for a in (alert, *boards)}]
+    cause = record.causes[alert.id]
+    status = f"Withdrawn on {cause.day}, because of {cause}."
+    if mailed := record.mailed.get(alert.id):
+        status += f" It was mailed on {counted(mailed[0], 'day')}, from {mailed[1]} to {mailed[2]}."
+    end = min(alert.resolved_on or cause.day, as_of + timedelta(days=1))
+    calendar = settings.mandates(record.code).business_days
+    duties = (duty for board in boards for duty in duties_of(board, settings, reviews))
+    return Breach(
+        alert_id=alert.id,
+        start=alert.opened_on,
+        peak=alert.facts["use"],
+        peak_on=alert.opened_on,
+        end=alert.resolved_on,
+        business_days=max(int(np.busday_count(alert.opened_on, end, busdaycal=calendar)), 1),
+        board=min((board.opened_on for board in boards), default=None),
+        acknowledgement=_acknowledgement(reviews, {own.alert_id for own in reviews}),
+        case=_case(reviews),
+        duties=[duty for duty in duties if duty.done],
+        status=status,
+    )
+
+
+def _boards_of(breach: Alert, alerts: Sequence[Alert]) -> list[Alert]:
+    return [
+        other
+        for other in alerts
+        if other.rule == "board" and breach.opened_on <= other.opened_on
+        if breach.outlasts(other.opened_on)
+    ]
+
+
+def _case(reviews: Sequence[Review]) -> Review | None:
+    """The owner, the cause and the plan, each as it was last stated."""
+    stated = [own for own in reviews if own.owner or own.cause or own.plan]
+    latest = {
+        name: value
+        for own in stated
+        for name in ("owner", "cause", "plan")
+        if (value := getattr(own, name))
+    }
+    return replace(stated[-1], **latest) if stated else None
 
 
 def _covering_acknowledgement(
@@ -197,6 +293,6 @@ def _covering_acknowledgement(
     return latest if latest and latest.made_at.date() >= day else None
 
 
-def _acknowledgement(reviews: Sequence[Review], alerts: Collection[int]) -> Review | None:
+def _acknowledgement(reviews: Sequence[Review], alerts: Collection[int | None]) -> Review | None:
     given = [review for review in reviews if review.action == "ack" and review.alert_id in alerts]
     return given[-1] if given else None

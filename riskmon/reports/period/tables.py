@@ -1,14 +1,15 @@
 """The period report as tables, which the page, the workbook and an issued version all share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
+from riskmon.alerts.duties import CAUSES
 from riskmon.basics.wording import level_name, percent, printable, probability, use_name
 from riskmon.reports.period.figures import FundPeriod, Overshootings
 from riskmon.reports.period.periods import Period
-from riskmon.results import Review
+from riskmon.results import Intervention, Review
 from riskmon.settings import Settings
 
 Row = tuple[Any, ...]
@@ -30,6 +31,7 @@ class Column(NamedTuple):
     kind: str = "count"  # a key of _SHOWN
     missing: str = "n/a"  # shown for None
     remark: bool = False  # no figure: it may change after the report is issued
+    below: bool = False  # the page shows it under its row, and only where it is filled
 
     def shown(self, value: Any) -> str:
         return self.missing if value is None else _SHOWN[self.kind](value)
@@ -46,10 +48,17 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Row]
     keys: int = 0
+    void: Collection[int] = ()  # the indexes of rows that are kept for the record, but no figures
 
 
 _FUND = Column("Fund", "text")
 _NOTE = Column("Note", "text", "", remark=True)
+
+
+def _below(*titles: str) -> list[Column]:
+    return [Column(title, "text", "", remark=True, below=True) for title in titles]
+
+
 _SPREAD = ("Lowest", "Highest", "Average")
 
 
@@ -97,9 +106,12 @@ def _spread(values: Sequence[float]) -> Row:
 
 def _days(title: str, funds: Sequence[tuple[str, Overshootings]]) -> Table:
     columns = [_FUND, Column("Date", "date"), Column("VaR", "percent"), Column("Loss", "percent")]
-    columns += [Column("Noted by", "text", "No note", remark=True), _NOTE]
+    columns += [Column("Noted by", "text", "No note", remark=True), _NOTE, *_below("NAVs missing")]
     rows = [
-        (code, day["date"], day["var"], -day["realized_return"], *_review(day["note"]))
+        (
+            *(code, day["date"], day["var"], -day["realized_return"], *_review(day["note"])),
+            f"The return spans {day['span']} business days." if day["span"] else None,
+        )
         for code, own in funds
         for day in own.overshootings
     ]
@@ -117,16 +129,47 @@ def _breach_log(funds: Sequence[FundPeriod]) -> Table:
         Column("Due to the board", "date", ""),
         Column("Acknowledged by", "text", "Nobody", remark=True),
         _NOTE,
+        *_below("Status", "Owner", "Cause", "Plan", "Duties"),
     ]
+    entries = [(f.code, own, False) for f in funds for own in f.breaches]
+    entries += [(f.code, own, True) for f in funds for own in f.withdrawn]
+    entries.sort(key=lambda entry: (entry[0], entry[1].start))
     rows = [
         (
-            *(fund.code, own.start, own.peak.use, own.peak.as_of, own.end),
-            *(own.business_days, own.board, *_review(own.acknowledgement)),
+            *(code, own.start, own.peak, own.peak_on, "withdrawn" if void else own.end),
+            *(own.business_days, own.board, *_review(own.acknowledgement), own.status or None),
+            *_case(own.case),
+            " ".join(f"{duty.title}: {duty.state(None)}." for duty in own.duties) or None,
         )
-        for fund in funds
-        for own in fund.breaches
+        for code, own, void in entries
     ]
-    return Table("Breach log", columns, sorted(rows, key=lambda row: row[:2]), keys=1)
+    void = {index for index, entry in enumerate(entries) if entry[2]}
+    return Table("Breach log", columns, rows, keys=1, void=void)
+
+
+def _case(review: Review | None) -> Row:
+    if review is None:
+        return None, None, None
+    return (
+        review.owner,
+        CAUSES.get(review.cause or ""),
+        review.plan and " ".join(review.plan.split()),
+    )
+
+
+def interventions_table(interventions: Sequence[Intervention]) -> Table:
+    """None of it is a figure. What an adjustment changes shows in the other tables."""
+    columns = [Column("Fund", "text", "Every fund"), Column("Made on", "date", remark=True)]
+    columns += [Column(title, "text", remark=True) for title in ("What", "By", "Note")]
+    rows = [
+        (
+            *(own.fund, own.made_at.date(), own.what[0].upper() + own.what[1:]),
+            own.author + (f", approved by {own.approved_by}" if own.approved_by else ""),
+            " ".join(own.note.split()),
+        )
+        for own in interventions
+    ]
+    return Table("Adjustments and silences", columns, rows, keys=2, void=range(len(rows)))
 
 
 def _limit_use(funds: Sequence[FundPeriod]) -> Table:
@@ -154,7 +197,7 @@ def _nport(settings: Settings, period: Period, funds: Sequence[FundPeriod]) -> T
     columns += [Column("Exceptions")]
     spans = dict.fromkeys([*period.months, period])
     filers = sorted(
-        (fund for fund in funds if settings.fund(fund.code).regime == "sec-18f-4"),
+        (fund for fund in funds if fund.sec),
         key=lambda fund: fund.code,
     )
     rows = [row for fund in filers for row in _nport_rows(fund, [*spans])]
@@ -191,13 +234,15 @@ def _validation(funds: Sequence[FundPeriod]) -> Table:
     columns += [Column("Exceeded"), Column("By a loss")]
     columns += [Column(name, "p") for name in ("Kupiec p", "Ind. p", "Joint p")]
     columns += [Column("Verdict", "word"), Column("Best challengers", "text", "none", remark=True)]
+    columns += _below("Of the exceedances")
     rows = [
         (
             *(fund.code, level_name(test.level), test.model, test.n, test.exceedances, losses),
             *(test.p_uc, test.p_ind, test.p_cc, test.verdict),
             ", ".join(f"{name} ({ratio:.2f})" for name, ratio in challengers) or None,
+            missing or None,
         )
         for fund in sorted(funds, key=lambda fund: fund.code)
-        for test, losses, challengers in fund.validation
+        for test, losses, missing, challengers in fund.validation
     ]
     return Table("Model validation", columns, rows, keys=1)

@@ -14,13 +14,16 @@ def figures_of(tables: Iterable[Table], *, remarks: bool = False) -> Figures:
     """Every figure or, with `remarks`, everything else: notes, names and challengers."""
     found: Figures = {}
     for table in tables:
-        for code, *values in table.rows:
+        for index, (code, *values) in enumerate(table.rows):
+            void = index in table.void
+            if void and not remarks:
+                continue
             cells = [*zip(table.columns[1:], values, strict=True)]
             row = " ".join([table.title, *(own.shown(value) for own, value in cells[: table.keys])])
-            found.setdefault(code, {}).update(
+            found.setdefault(code or "", {}).update(
                 (f"{row}: {column.title}", column.shown(value))
                 for column, value in cells[table.keys :]
-                if column.remark == remarks
+                if void or (column.remark == remarks and not (column.below and value is None))
             )
     return found
 

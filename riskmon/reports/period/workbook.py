@@ -39,7 +39,7 @@ def workbook_of(about: Sequence[str], tables: Iterable[Table]) -> bytes:
                 width = max(map(len, [column.title, *map(column.shown, values)]))
                 sheet.set_column(place, place, min(width + 3, _WIDEST))
                 for row, value in enumerate(values, 1):
-                    if column.kind in formats and value is not None:
+                    if column.kind in formats and not isinstance(value, str | None):
                         sheet.write(row, place, value, formats[column.kind])
                     elif shown := column.shown(value):
                         _write_text(sheet, row, place, shown, text)

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row
 
+from riskmon.alerts.commands import Remedy
 from riskmon.alerts.records import Notice
 from riskmon.store.database import execute, rows
 
@@ -14,7 +15,8 @@ _LONGEST_SUBJECT = 500  # characters; an index cannot hold many more
 
 
 def _notice(row: Row[Any]) -> Notice:
-    return Notice(row.kind, row.fund, row.date, row.facts)
+    remedies = tuple(map(Remedy.from_stored, row.remedies or ()))
+    return Notice(row.kind, row.fund, row.date, row.facts, remedies=remedies)
 
 
 def first_time(
@@ -49,11 +51,12 @@ def add(connection: Connection, notices: Sequence[Notice]) -> None:
     if not fresh:
         return
     sql = """
-        INSERT INTO notice (kind, fund, date, facts)
+        INSERT INTO notice (kind, fund, date, facts, remedies)
         SELECT * FROM jsonb_to_recordset(CAST(:notices AS jsonb))
-            n (kind text, fund text, date date, facts jsonb)
+            n (kind text, fund text, date date, facts jsonb, remedies jsonb)
     """
-    execute(connection, sql, notices=json.dumps([vars(n) for n in fresh], default=str))
+    entries = [vars(n) | {"remedies": [r.stored() for r in n.remedies] or None} for n in fresh]
+    execute(connection, sql, notices=json.dumps(entries, default=str))
 
 
 def untold(connection: Connection) -> dict[int, Notice]:
@@ -89,3 +92,10 @@ def withdraw(connection: Connection, ids: Iterable[int], run_id: int) -> None:
 def restate(connection: Connection, notice_id: int, facts: Mapping[str, Any]) -> None:
     sql = "UPDATE notice SET facts = CAST(:facts AS jsonb) WHERE id = :id"
     execute(connection, sql, id=notice_id, facts=json.dumps(facts))
+
+
+def withdraw_request(connection: Connection, request_id: int) -> None:
+    """A request that is answered before the next digest waits for nobody, so it is no news."""
+    sql = """DELETE FROM notice
+             WHERE kind = 'request' AND told_by IS NULL AND (facts ->> 'id')::int = :id"""
+    execute(connection, sql, id=request_id)

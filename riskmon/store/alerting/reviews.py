@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, insert
 
+from riskmon.alerts.duties import CAUSES
 from riskmon.alerts.policy import Silence
 from riskmon.alerts.records import Alert
 from riskmon.errors import UsageError
@@ -16,14 +17,20 @@ from riskmon.store.database import rows
 
 _NEIGHBOURS = 5  # NAVs on each side of the one to settle
 
-# The forecasts j of the fund a that the NAV of :day judged and that it exceeded.
+# The forecasts j of the fund a and the series s that the return of :day exceeded, the actual or
+# the hypothetical one.
 _EXCEEDED = """
     CROSS JOIN LATERAL (
         SELECT * FROM forecast_judged
-        WHERE asset_id = a.id AND realized_on = :day AND exceeded(realized_return, var)
+        WHERE asset_id = a.id AND realized_on = :day
           AND as_of = (SELECT max(as_of) FROM forecast_judged
                        WHERE asset_id = a.id AND as_of < :day)
-        OFFSET 0) j"""
+        OFFSET 0) j
+    JOIN series s ON s.id = j.series_id
+    LEFT JOIN (SELECT * FROM hypothetical WHERE date = :day) h
+        ON (h.asset_id, h.model) = (a.id, s.model)
+    CROSS JOIN LATERAL (SELECT exceeded(j.realized_return, j.var) AS actually) e"""
+_EITHER = "(e.actually OR h.value < least(-j.var, 0))"
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,7 @@ class Exceedance:
     realized_return: float
     note: str | None
     author: str | None
+    hypothetical: bool = False  # `realized_return` is that of the unchanged portfolio
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,11 @@ class NavDay:
     split: float | None
     distribution: float | None
 
+    @property
+    def seal(self) -> str:
+        """Changes whenever the NAV or its return does."""
+        return f"{self.nav} {self.move}"
+
 
 @dataclass(frozen=True)
 class TrailEntry:
@@ -58,6 +71,17 @@ class TrailEntry:
     note: str
     signed_in: bool | None  # None for a message
     message: int | None
+    approved_by: str | None
+    owner: str | None
+    cause: str | None
+    plan: str | None
+
+    @property
+    def said(self) -> str:
+        """The note, with whatever else was recorded beside it."""
+        more = {"Approved by": self.approved_by, "Owner:": self.owner}
+        more |= {"Cause:": CAUSES.get(self.cause or ""), "Plan:": self.plan}
+        return " · ".join([self.note, *(f"{label} {text}" for label, text in more.items() if text)])
 
 
 def add(connection: Connection, entries: Sequence[Mapping[str, Any]]) -> list[int]:
@@ -95,6 +119,46 @@ def read_alerts(connection: Connection, ids: Sequence[int]) -> list[Alert]:
         ) from None
 
 
+def current_alerts(connection: Connection, ids: Sequence[int]) -> list[Alert]:
+    """As `read_alerts`, but with the alert that now carries one on in its place."""
+    alerts = read_alerts(connection, ids)
+    if any(alert.continued_by for alert in alerts):
+        return current_alerts(connection, [alert.continued_by or alert.id for alert in alerts])
+    return alerts
+
+
+def breaches_behind(connection: Connection, alerts: Sequence[Alert]) -> list[Alert]:
+    """The unacknowledged breaches that the board alerts among these stand for."""
+    sql = """
+        SELECT b.* FROM alert l JOIN reviewed_alert b USING (asset_id, kind)
+        WHERE l.id = ANY(CAST(:ids AS int[])) AND (l.rule, b.rule) = ('board', 'breach')
+          AND b.withdrawn_by IS NULL AND b.acknowledged_by IS NULL AND b.opened_on <= l.opened_on
+          AND (b.resolved_on IS NULL OR b.resolved_on > l.opened_on)"""
+    return [alert_from(row) for row in rows(connection, sql, ids=[alert.id for alert in alerts])]
+
+
+def ended_unacknowledged(connection: Connection) -> list[Alert]:
+    """The breaches that are over and that nobody took up, those of loaded history aside."""
+    sql = """
+        SELECT l.* FROM reviewed_alert l JOIN fund_state t USING (asset_id)
+        WHERE (kind, rule) = ('limit', 'breach') AND resolved_on IS NOT NULL
+          AND withdrawn_by IS NULL AND acknowledged_by IS NULL
+          AND (told IS NOT NULL OR opened_on > t.watched_from)
+        ORDER BY id"""
+    return [alert_from(row) for row in rows(connection, sql)]
+
+
+def boards_with_duties(connection: Connection, duties: int) -> list[Alert]:
+    """The board alerts with fewer than `duties` done, those that ended in loaded history aside."""
+    sql = """
+        SELECT l.* FROM reviewed_alert l JOIN fund_state t USING (asset_id)
+        WHERE (kind, rule) = ('limit', 'board') AND withdrawn_by IS NULL AND NOT before_duties
+          AND (resolved_on IS NULL OR told IS NOT NULL OR opened_on > t.watched_from)
+          AND (SELECT count(DISTINCT duty) FROM alert_review WHERE about = l.id) < :duties
+        ORDER BY id"""
+    return [alert_from(row) for row in rows(connection, sql, duties=duties)]
+
+
 def list_alerts(
     connection: Connection, *, resolved: bool, fund: str | None, kind: str | None
 ) -> list[Alert]:
@@ -113,18 +177,18 @@ def list_alerts(
 def trail(connection: Connection, alert: Alert, nav_dates: Collection[date]) -> list[TrailEntry]:
     """All that was sent and done about an alert and about these NAVs of its fund, oldest first."""
     sql = """
-        SELECT made_at, action || coalesce(' until ' || date, ''), author, note, signed_in,
-               NULL::int
-        FROM review WHERE alert_id = :id
+        SELECT made_at, action || coalesce(' until ' || date, ' ' || duty, ''), author, note,
+               signed_in, NULL::int, approved_by, owner, cause, plan
+        FROM alert_review WHERE about = :id
         UNION ALL
         SELECT made_at, action || coalesce(' ' || value, '') || ' on ' || date, author, note,
-               signed_in, NULL
+               signed_in, NULL, approved_by, NULL, NULL, NULL
         FROM adjustment j JOIN asset a ON a.id = j.asset_id
         WHERE a.kind = 'fund' AND a.code = :fund AND date = ANY(CAST(:dates AS date[]))
         UNION ALL
         SELECT coalesce(d.delivered_at, m.created_at), a.reason || ', mail ' || d.status,
-               d.recipient, m.subject, NULL, m.id
-        FROM message_alert a JOIN message m ON m.id = a.message_id
+               d.recipient, m.subject, NULL, m.id, NULL, NULL, NULL, NULL
+        FROM alert_message a JOIN message m ON m.id = a.message_id
         JOIN delivery d ON d.message_id = m.id WHERE a.alert_id = :id
         ORDER BY 1"""
     found = rows(connection, sql, id=alert.id, fund=alert.fund, dates=list(nav_dates))
@@ -134,7 +198,7 @@ def trail(connection: Connection, alert: Alert, nav_dates: Collection[date]) -> 
 def revisions(connection: Connection, alert_id: int) -> Sequence[Row[Any]]:
     """What an alert said before each restatement, oldest first, with that run and its date."""
     sql = """
-        SELECT r.severity, r.resolved_on, r.facts, r.run_id, run.as_of
+        SELECT r.severity, r.resolved_on, r.facts, r.run_id, run.as_of, r.opened_on
         FROM alert_revision r JOIN run ON run.id = r.run_id WHERE alert_id = :id ORDER BY r.id"""
     return rows(connection, sql, id=alert_id)
 
@@ -143,7 +207,7 @@ def funds_exceeding(connection: Connection, funds: Collection[str], day: date) -
     """Those of `funds` whose return on `day` exceeded any model's VaR."""
     sql = f"""
         SELECT DISTINCT a.code FROM asset a {_EXCEEDED}
-        WHERE a.kind = 'fund' AND a.code = ANY(:funds)"""
+        WHERE a.kind = 'fund' AND a.code = ANY(:funds) AND {_EITHER}"""
     return {row.code for row in rows(connection, sql, funds=list(funds), day=day)}
 
 
@@ -152,11 +216,13 @@ def exceedances_on(
 ) -> list[Exceedance]:
     """Of every fund and model, lowest level first."""
     sql = f"""
-        SELECT a.code, s.model, s.level, j.as_of, j.var, j.realized_return, n.note, n.author
-        FROM asset a {_EXCEEDED} JOIN series s ON s.id = j.series_id
+        SELECT a.code, s.model, s.level, j.as_of, j.var,
+               CASE WHEN e.actually THEN j.realized_return ELSE h.value END, n.note, n.author,
+               NOT e.actually
+        FROM asset a {_EXCEEDED}
         LEFT JOIN (SELECT DISTINCT ON (fund) * FROM review WHERE action = 'note' AND date = :day
                    ORDER BY fund, id DESC) n ON n.fund = a.code
-        WHERE a.kind = 'fund' AND s.level = ANY(:levels) ORDER BY s.level"""
+        WHERE a.kind = 'fund' AND s.level = ANY(:levels) AND {_EITHER} ORDER BY s.level"""
     return [Exceedance(*row) for row in rows(connection, sql, day=day, levels=list(levels))]
 
 

@@ -13,6 +13,9 @@ from riskmon.store.database import rows, scalar
 
 Action = Literal["split", "distribution", "accept", "drop", "continues", "hold"]
 
+_BY = "author, note, signed_in, approved_by"
+_BY_VALUES = ":author, :note, :signed_in, :approved_by"
+
 
 @dataclass(frozen=True)
 class Adjustment:
@@ -27,6 +30,7 @@ class Authorship:
     author: str
     note: str
     signed_in: bool = False
+    approved_by: str | None = None
 
 
 def in_force(connection: Connection, ids: Iterable[int]) -> dict[int, list[Adjustment]]:
@@ -65,10 +69,10 @@ def hold(
 
 
 def add(connection: Connection, asset_id: int, change: Adjustment, by: Authorship) -> int:
-    sql = """
+    sql = f"""
         INSERT INTO adjustment (
-            asset_id, date, nav, action, value, predecessor_id, author, note, signed_in)
-        SELECT asset_id, date, nav, :action, :value, :predecessor_id, :author, :note, :signed_in
+            asset_id, date, nav, action, value, predecessor_id, {_BY})
+        SELECT asset_id, date, nav, :action, :value, :predecessor_id, {_BY_VALUES}
         FROM nav WHERE asset_id = :id AND date = :date RETURNING id
     """
     added: int | None = scalar(connection, sql, id=asset_id, **vars(change), **vars(by))
@@ -82,20 +86,20 @@ def add(connection: Connection, asset_id: int, change: Adjustment, by: Authorshi
 
 def undo(connection: Connection, asset_id: int, day: date, by: Authorship) -> str:
     """Take back the latest adjustment of that date that still stands, and name its action."""
-    sql = """
+    sql = f"""
         WITH last AS (
             SELECT * FROM adjustment j WHERE asset_id = :id AND date = :day AND action <> 'undo'
               AND NOT EXISTS (SELECT FROM adjustment WHERE undoes = j.id)
             ORDER BY id DESC LIMIT 1
         ), undone AS (
-            INSERT INTO adjustment (asset_id, date, nav, action, undoes, author, note, signed_in)
-            SELECT asset_id, date, nav, 'undo', id, :author, :note, :signed_in FROM last
+            INSERT INTO adjustment (asset_id, date, nav, action, undoes, {_BY})
+            SELECT asset_id, date, nav, 'undo', id, {_BY_VALUES} FROM last
         )
         SELECT action FROM last
     """
     action: str | None = scalar(connection, sql, id=asset_id, day=day, **vars(by))
     if action is None:
-        raise UsageError(f"There is no adjustment to undo on {day}; v_adjustment lists them all.")
+        raise UsageError(f"There is no adjustment to undo on {day}. Check the date.")
     return action
 
 
@@ -103,9 +107,9 @@ def drop_span(
     connection: Connection, asset_id: int, first: date, last: date, by: Authorship
 ) -> int:
     """Drop every NAV between the dates that is not dropped yet, and count them."""
-    sql = """
-        INSERT INTO adjustment (asset_id, date, nav, action, author, note, signed_in)
-        SELECT asset_id, date, nav, 'drop', :author, :note, :signed_in
+    sql = f"""
+        INSERT INTO adjustment (asset_id, date, nav, action, {_BY})
+        SELECT asset_id, date, nav, 'drop', {_BY_VALUES}
         FROM nav JOIN nav_return USING (asset_id, date)
         WHERE asset_id = :id AND date BETWEEN :first AND :last ORDER BY date RETURNING id
     """
@@ -118,9 +122,9 @@ def undo_drops(
     connection: Connection, asset_id: int, first: date, last: date, by: Authorship
 ) -> int:
     """Take back every drop between the dates, and count their NAVs."""
-    sql = """
-        INSERT INTO adjustment (asset_id, date, nav, action, undoes, author, note, signed_in)
-        SELECT asset_id, date, nav, 'undo', id, :author, :note, :signed_in FROM adjustment j
+    sql = f"""
+        INSERT INTO adjustment (asset_id, date, nav, action, undoes, {_BY})
+        SELECT asset_id, date, nav, 'undo', id, {_BY_VALUES} FROM adjustment j
         WHERE asset_id = :id AND date BETWEEN :first AND :last AND action = 'drop'
           AND NOT EXISTS (SELECT FROM adjustment WHERE undoes = j.id)
         ORDER BY id RETURNING date

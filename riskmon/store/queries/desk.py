@@ -90,17 +90,31 @@ def find_funds(
 
 
 def unexplained_days(
-    connection: Connection, funds: Collection[str] | None, since: date
+    connection: Connection, funds: Collection[str] | None, since: date, level: float
 ) -> Sequence[Row[Any]]:
-    """Newest first, each date with the number of funds whose new exceedance has no note."""
+    """Newest first, each date with the number of funds whose new exceedance has no note.
+
+    Overshootings on hypothetical returns are not mailed one by one, so they have no notice.
+    """
     sql = """
-        SELECT date, count(DISTINCT fund) AS funds FROM notice n
-        WHERE kind = 'exceedance' AND withdrawn_by IS NULL AND date >= :since
-          AND (CAST(:funds AS text[]) IS NULL OR fund = ANY(:funds))
+        SELECT date, count(DISTINCT fund) AS funds FROM (
+            SELECT fund, date FROM notice WHERE kind = 'exceedance' AND withdrawn_by IS NULL
+            UNION ALL
+            SELECT a.code, h.date FROM hypothetical h JOIN asset a ON a.id = h.asset_id
+            JOIN fund_state t USING (asset_id)
+            CROSS JOIN LATERAL (
+                SELECT * FROM forecast_judged j WHERE asset_id = a.id AND as_of = (
+                    SELECT max(as_of) FROM forecast_judged WHERE asset_id = a.id AND as_of < h.date)
+                  AND realized_on = h.date AND h.value < least(-j.var, 0) OFFSET 0) j
+            JOIN series s ON (s.id, s.model, s.level) = (j.series_id, h.model, :level)
+            JOIN mandate m ON (m.asset_id, m.model) = (a.id, h.model)
+                AND j.as_of BETWEEN m.first AND m.last
+            WHERE h.value < 0 AND h.date > t.watched_from) n
+        WHERE date >= :since AND (CAST(:funds AS text[]) IS NULL OR fund = ANY(:funds))
           AND NOT EXISTS (SELECT FROM review r
                           WHERE action = 'note' AND (r.fund, r.date) = (n.fund, n.date))
         GROUP BY date ORDER BY date DESC"""
-    return rows(connection, sql, funds=_array(funds), since=since)
+    return rows(connection, sql, funds=_array(funds), since=since, level=level)
 
 
 def adjusted_since_last_run(connection: Connection) -> set[tuple[str, date]]:

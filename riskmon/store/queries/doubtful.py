@@ -1,6 +1,6 @@
 """What bears on whether a NAV is to be believed: open suspicions, recent falls, other funds."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from riskmon.alerts.records import Facts, Notice
 from riskmon.basics.arrays import Days, Floats
-from riskmon.basics.returns import REVERSAL
+from riskmon.basics.returns import REVERSAL, RHYTHM_INTERVALS
 from riskmon.store.bulk import Record
 from riskmon.store.database import rows
 
@@ -37,15 +37,37 @@ def unexplained_exceedances(
     connection: Connection, codes: Collection[str], first: date, last: date
 ) -> list[Notice]:
     """The official ones between the dates that have neither a note nor an adjustment."""
-    sql = """
+    sql = f"""
         SELECT n.kind, n.fund, n.date, n.facts FROM notice n
         JOIN asset a ON (a.code, a.kind) = (n.fund, 'fund')
         WHERE n.fund = ANY(:codes) AND n.date BETWEEN :first AND :last AND n.kind = 'exceedance'
           AND withdrawn_by IS NULL
           AND NOT EXISTS (SELECT FROM review WHERE (action, fund, date) = ('note', n.fund, n.date))
           AND NOT EXISTS (SELECT FROM active_adjustment WHERE (asset_id, date) = (a.id, n.date))
+          AND NOT EXISTS (SELECT FROM nav_return
+                          WHERE (asset_id, date, status) = (a.id, n.date, {REVERSAL}))
         ORDER BY n.date"""
     return [Notice(*r) for r in rows(connection, sql, codes=list(codes), first=first, last=last)]
+
+
+def surroundings(
+    connection: Connection, days: Sequence[tuple[str, date]]
+) -> list[tuple[Days, bool, bool]]:
+    """For each fund and date: its last NAV dates up to then, whether that day's return undoes the
+    one before, and whether that day's NAV has been adjusted.
+    """
+    sql = f"""
+        SELECT ARRAY(SELECT date FROM nav_return WHERE asset_id = a.id AND date <= w.day
+                     ORDER BY date DESC LIMIT {RHYTHM_INTERVALS + 1}),
+               EXISTS (SELECT FROM nav_return
+                       WHERE (asset_id, date, status) = (a.id, w.day, {REVERSAL})),
+               EXISTS (SELECT FROM active_adjustment
+                       WHERE (asset_id, date) = (a.id, w.day) AND action <> 'hold')
+        FROM unnest(CAST(:codes AS text[]), CAST(:days AS date[]))
+            WITH ORDINALITY w (code, day, place)
+        LEFT JOIN asset a ON (a.code, a.kind) = (w.code, 'fund') ORDER BY place"""
+    found = rows(connection, sql, codes=[own[0] for own in days], days=[own[1] for own in days])
+    return [(np.array(row[0][::-1], "datetime64[D]"), row[1], row[2]) for row in found]
 
 
 def returns_around(

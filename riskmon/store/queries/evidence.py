@@ -41,7 +41,12 @@ _TRACK = Record(
 )
 _RETURNS = Record(value="double")
 _FIELD = Record(
-    series_id="integer", as_of="date", realized_on="date", realized_return="double", var="double"
+    series_id="integer",
+    as_of="date",
+    realized_on="date",
+    realized_return="double",
+    var="double",
+    es="double",
 )
 
 
@@ -120,9 +125,10 @@ def fields(connection: Connection, spans: Mapping[int, Track]) -> dict[int, Fiel
 def _field(table: Records) -> Field:
     series, row = np.unique(table["series_id"], return_inverse=True)
     days, column = np.unique(table["realized_on"], return_inverse=True)
-    returns, var = np.empty(len(days)), np.full((len(series), len(days)), np.nan)
-    returns[column], var[row, column] = table["realized_return"], table["var"]
-    return Field(returns, dict(zip(series.tolist(), var, strict=True)), days)
+    returns, risks = np.empty(len(days)), np.full((2, len(series), len(days)), np.nan)
+    returns[column], risks[:, row, column] = table["realized_return"], (table["var"], table["es"])
+    var, es = (dict(zip(series.tolist(), risk, strict=True)) for risk in risks)
+    return Field(returns, var, days, es)
 
 
 def forecasts(
@@ -157,22 +163,13 @@ def usable_returns(connection: Connection, asset_id: int, until: date, count: in
     return np.array(_RETURNS.decode(packed)["value"], np.float64)
 
 
-def return_counts(connection: Connection, ids: Collection[int], until: date) -> dict[int, int]:
-    """By fund, how many usable returns it had by `until`."""
-    sql = """
-        SELECT w.id, (SELECT ordinal FROM nav_return WHERE asset_id = w.id AND date <= :until
-                      ORDER BY date DESC LIMIT 1)
-        FROM unnest(CAST(:ids AS int[])) w (id)"""
-    return {row[0]: row[1] for row in rows(connection, sql, ids=list(ids), until=until)}
-
-
 def last_moves(connection: Connection) -> list[Loss]:
-    """Each fund's return into the last NAV that a run has taken in; 0 where it is not used."""
+    """Each fund's return into the last NAV that a run has taken in, counted or not."""
     sql = """
         SELECT a.code, a.id,
                coalesce((SELECT max(date) FROM nav_return WHERE asset_id = a.id AND date < r.date),
                         r.date),
-               r.date, CASE WHEN r.status <= 1 THEN r.value ELSE 0 END
+               r.date, r.value, r.status <= 1
         FROM fund_state t JOIN asset a ON a.id = t.asset_id
         CROSS JOIN LATERAL (
             SELECT * FROM nav_return WHERE (asset_id, date) = (a.id, t.through) OFFSET 0) r"""

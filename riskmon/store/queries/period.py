@@ -13,15 +13,34 @@ from riskmon.store.database import rows
 def alerts_between(
     connection: Connection, ids: Collection[int], first: date, last: date
 ) -> dict[int, list[Alert]]:
-    """By fund, its limit, overshootings and backtest alerts within these dates, oldest first."""
+    """By fund, its limit, overshootings and backtest alerts within these dates, oldest first.
+
+    Among them are the withdrawn breaches that were announced or reviewed, and that no other alert
+    carries on.
+    """
     sql = """
-        SELECT * FROM reviewed_alert
+        SELECT * FROM reviewed_alert l
         WHERE asset_id = ANY(:ids) AND kind IN ('limit', 'overshootings', 'backtest')
-          AND withdrawn_by IS NULL AND opened_on <= :last
-          AND (resolved_on IS NULL OR resolved_on >= :first)
+          AND opened_on <= :last AND CASE
+            WHEN withdrawn_by IS NULL THEN resolved_on IS NULL OR resolved_on >= :first
+            ELSE rule IN ('breach', 'board') AND continued_by IS NULL
+                AND (told IS NOT NULL OR acknowledged_by IS NOT NULL)
+                AND (SELECT known_until FROM alert WHERE id = l.id) >= :first END
         ORDER BY opened_on, id
     """
     found: dict[int, list[Alert]] = {fund_id: [] for fund_id in ids}
     for row in rows(connection, sql, ids=[*found], first=first, last=last):
         found[row.asset_id].append(alert_from(row))
     return found
+
+
+def first_and_last_mailed(
+    connection: Connection, ids: Collection[int]
+) -> dict[int, tuple[int, date, date]]:
+    """By alert, on how many runs' dates it was mailed, and the first and the last of those."""
+    sql = """
+        SELECT alert_id, count(DISTINCT as_of), min(as_of), max(as_of)
+        FROM alert_message a JOIN message m ON m.id = a.message_id JOIN run r ON r.id = m.run_id
+        WHERE alert_id = ANY(CAST(:ids AS int[])) GROUP BY alert_id
+    """
+    return {row[0]: tuple(row[1:]) for row in rows(connection, sql, ids=[*ids])}

@@ -121,7 +121,7 @@ def fund_alerts(
     """Newest first: the open, the reviewed and, challengers apart, those of the last two years."""
     sql = f"""
         {_ALERTS} AND asset_id = ANY(:ids)
-          AND ({_OPEN} OR EXISTS (SELECT FROM review WHERE alert_id = l.id)
+          AND ({_OPEN} OR EXISTS (SELECT FROM alert_review WHERE about = l.id)
                OR severity <> 'info' AND resolved_on > CAST(:until AS date) - 730)
         ORDER BY opened_on DESC, id"""
     found: dict[int, list[Alert]] = {asset_id: [] for asset_id in ids}
@@ -133,15 +133,18 @@ def fund_alerts(
 def reviews(
     connection: Connection, alerts: Mapping[str, Collection[Alert]]
 ) -> dict[str, list[Review]]:
-    """By fund, the notes and acknowledgements on it or on these alerts of its, oldest first."""
-    sql = """
-        SELECT action, author, note, made_at, alert_id, fund, date FROM review
-        WHERE action IN ('ack', 'note') AND (fund = ANY(:codes) OR alert_id = ANY(:ids))
+    """By fund, its notes and what was done about these alerts of its, oldest first."""
+    columns = "action, author, note, made_at, {}, fund, date, owner, cause, plan, duty, id"
+    sql = f"""
+        SELECT {columns.format("alert_id")} FROM review WHERE action = 'note' AND fund = ANY(:codes)
+        UNION ALL
+        SELECT {columns.format("about")} FROM alert_review
+        WHERE action IN ('ack', 'done') AND about = ANY(:ids)
         ORDER BY id"""
     owners = {alert.id: code for code, own in alerts.items() for alert in own}
     found: dict[str, list[Review]] = {code: [] for code in alerts}
     for row in rows(connection, sql, codes=[*alerts], ids=[*owners]):
-        found[owners.get(row.alert_id, row.fund)].append(Review(*row))
+        found[owners.get(row.alert_id, row.fund)].append(Review(*row[:-1]))
     return found
 
 

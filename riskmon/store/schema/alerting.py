@@ -34,6 +34,14 @@ alert = Table(
     *optional(JSONB, "told_facts"),
     *optional(Date, "told_nav"),  # the fund's latest NAV then, and its use of its limit
     *optional(Double, "told_use"),
+    *optional(JSONB, "remedies"),
+    *optional(Date, "told_opened_on", "told_resolved_on"),  # set when an announced date changes
+    # All the days that it covered before it was restated or withdrawn; the last is excluded.
+    *optional(Date, "known_from", "known_until"),
+    link("changed_by", "run", nullable=True),
+    link("continued_by", "alert", nullable=True),
+    Column("before_duties", Boolean, nullable=False, server_default="false"),
+    Index("alert_by_fund", "asset_id"),
     Index(
         "alert_once",
         "asset_id",
@@ -60,6 +68,7 @@ notice = Table(
     link("told_by", "run", nullable=True),
     link("withdrawn_by", "run", nullable=True),
     Column("silenced", Boolean, nullable=False, server_default="false"),  # so nobody heard it
+    *optional(JSONB, "remedies"),
     Index("notice_by_fund", "fund", "date"),
 )
 
@@ -73,6 +82,22 @@ alert_revision = Table(
     *required(Text, "severity"),
     *optional(Date, "resolved_on"),
     *required(JSONB, "facts"),
+    *optional(Date, "opened_on"),
+)
+
+# Append-only: what an alert has taken over from the alerts that it carries on.
+inherited_review = Table(
+    "inherited_review",
+    metadata,
+    link("alert_id", "alert", primary=True),
+    link("review_id", "review", primary=True),
+)
+inherited_message = Table(
+    "inherited_message",
+    metadata,
+    link("alert_id", "alert", primary=True),
+    link("message_id", "message", primary=True),
+    *required(Text, "reason"),
 )
 
 # How far the watch step has come with each fund.

@@ -71,6 +71,7 @@ adjustment = Table(
     now("made_at"),
     Column("signed_in", Boolean, nullable=False, server_default="false"),
     link("predecessor_id", "asset", nullable=True),  # of the action "continues"
+    *optional(Text, "approved_by"),
     Index("adjustment_by_asset", "asset_id", "date"),
 )
 

@@ -1,6 +1,7 @@
 """What people have done about alerts, and who is signed in to the desk."""
 
 from sqlalchemy import Boolean, Column, Date, Double, Index, Table, Text, text
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from riskmon.store.schema.alerting import alert
 from riskmon.store.schema.columns import (
@@ -19,7 +20,7 @@ review = Table(
     "review",
     metadata,
     identity(),
-    *required(Text, "action", "author", "note"),  # ack, note, silence or lift
+    *required(Text, "action", "author", "note"),  # ack, note, silence, lift or done
     link("alert_id", "alert", nullable=True),
     *optional(Text, "fund", "kind", "model"),
     *optional(Double, "level"),
@@ -28,8 +29,34 @@ review = Table(
     now("made_at"),
     *optional(Text, "alert_rule", "alert_severity"),  # as they were at the time
     Column("signed_in", Boolean, nullable=False, server_default="false"),
+    *optional(Text, "approved_by", "owner", "cause", "plan", "duty"),
     Index("review_by_alert", "alert_id"),
     Index("review_by_fund", "fund", "date"),
+)
+
+# Append-only: what waits for a second approver, and the answers.
+request = Table(
+    "request",
+    metadata,
+    identity(),
+    *required(Text, "action", "summary", "author", "note"),
+    *required(Boolean, "signed_in"),
+    *optional(ARRAY(Text), "funds"),
+    *required(JSONB, "details"),
+    now("made_at"),
+)
+request_answer = Table(
+    "request_answer",
+    metadata,
+    link("request_id", "request", primary=True),
+    *required(Text, "author", "note"),
+    *required(Boolean, "signed_in", "approved"),
+    now("made_at"),
+)
+
+# The funds whose figures after a date are still to be compared with the issued reports.
+report_check = Table(
+    "report_check", metadata, link("asset_id", "asset", primary=True), *required(Date, "since")
 )
 
 # Lets the desk order and count the open alerts without reading their history.

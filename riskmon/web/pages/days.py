@@ -17,7 +17,8 @@ _RECENT = timedelta(days=366)
 
 
 def unexplained_days(visit: Visit) -> Sequence[Any]:
-    return desk.unexplained_days(visit.connection, visit.visitor.funds, visit.as_of - _RECENT)
+    since, level = visit.as_of - _RECENT, visit.settings.overshooting_level
+    return desk.unexplained_days(visit.connection, visit.visitor.funds, since, level)
 
 
 def choose(visit: Visit) -> Response:

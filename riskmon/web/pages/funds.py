@@ -51,8 +51,8 @@ def overview(visit: Visit) -> Response:
 def show(visit: Visit) -> Response:
     connection = visit.connection
     code = visit.request.path_params["code"] or visit.query.get("code", "")
-    visit.require_fund(code)
     with snapshot(connection), visit.figures() as reader:
+        visit.require_fund(code)
         if not (ids := assets.ids_of(connection, "fund", [code]).values()):
             raise not_found("fund")
         if not (funds := reporting.funds(connection, visit.as_of, ids)):

@@ -1,4 +1,4 @@
-"""Settling a NAV: its neighbours, what a remedy would make of their returns, and the deed."""
+"""Explaining a NAV: its neighbours, what a remedy would make of their returns, and the deed."""
 
 from datetime import date
 
@@ -7,12 +7,13 @@ from starlette.responses import Response
 from riskmon.alerts.kinds.jump import likely_split
 from riskmon.errors import UsageError
 from riskmon.reports.desk_paths import nav_path
-from riskmon.review.settle import ACTIONS, Action, parse_ratio, preview, settle
+from riskmon.review import approval
+from riskmon.review.settle import ACTIONS, Action, parse_ratio, preview
 from riskmon.store.alerting import reviews
 from riskmon.store.alerting.reviews import NavDay
 from riskmon.store.database import snapshot
 from riskmon.store.queries import desk
-from riskmon.web.visit import Refusal, Visit, date_from, not_found
+from riskmon.web.visit import Visit, date_from, not_found
 
 
 def choose(visit: Visit) -> Response:
@@ -49,17 +50,13 @@ def try_out(visit: Visit) -> Response:
 
 
 def confirm(visit: Visit) -> Response:
-    with visit.connection.begin():
-        fund, day, navs = _subject(visit)
-        action, value = _remedy(visit)
-        if not (own := _on(day, navs)) or visit.form.get("seen") != f"{own.nav} {own.move}":
-            raise Refusal(409, "This NAV or its return has changed since you saw it. Look again.")
-        outcome = settle(
-            visit.connection, visit.settings, "fund", fund, day, action, value, visit.signature
-        )
-    return visit.redirect(
-        nav_path(fund, day), f"{outcome} The next run recomputes what depends on it."
+    with snapshot(visit.connection):
+        fund, day, _ = _subject(visit)
+    (action, value), seen = _remedy(visit), visit.form.get("seen", "")
+    said = approval.adjust(
+        visit.connection, visit.settings, fund, day, action, value, seen, visit.signature
     )
+    return visit.redirect(nav_path(fund, day), said)
 
 
 def _subject(visit: Visit) -> tuple[str, date, list[NavDay]]:

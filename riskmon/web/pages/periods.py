@@ -13,9 +13,9 @@ from starlette.responses import HTMLResponse, Response
 
 from riskmon.publishing import period as publishing
 from riskmon.reports.period.periods import Period, parse_period
+from riskmon.review.approval import ask_to_issue
 from riskmon.store import issued_reports
 from riskmon.store.database import snapshot
-from riskmon.store.inputs import assets
 from riskmon.store.issued_reports import Documents, IssuedReport
 from riskmon.web.visit import Visit, download, not_found, number_from
 
@@ -31,15 +31,16 @@ def issued(visit: Visit) -> Response:
 
 def prepare(visit: Visit) -> Response:
     period, codes = _choice(visit, visit.query)
-    lacking = publishing.unnoted(visit.connection, visit.workspace, period, codes)
     with snapshot(visit.connection):
+        reading = publishing.read(visit.connection, visit.workspace, period, codes, None)
         as_of, earlier = visit.as_of, [r for r in _visible(visit) if r.period == period.name]
     fund = visit.query.get("fund", "")
     context = {
         "period": period,
         "fund": fund,
         "choice": urlencode({"period": period.name, "fund": fund}),
-        "days": sorted(Counter(day for _, day in lacking).items()),
+        "reading": reading,
+        "days": sorted(Counter(day for day, _ in reading.unfinished.notes).items()),
         "over": period.last <= as_of,
         "reports": earlier,
     }
@@ -48,16 +49,14 @@ def prepare(visit: Visit) -> Response:
 
 def issue(visit: Visit) -> Response:
     period, codes = _choice(visit, visit.form)
-    signature = visit.signature
-    report, _ = publishing.issue(
-        visit.connection,
-        visit.workspace,
-        period,
-        codes,
-        signature.author,
-        signed_in=signature.signed_in,
-        note=signature.note,
-    )
+    connection, workspace, signature = visit.connection, visit.workspace, visit.signature
+    seen = visit.form.get("seen")
+    if visit.settings.review.second_approver:
+        said = ask_to_issue(connection, workspace, period, codes, signature, seen)
+        return visit.redirect("/requests", said)
+    with publishing.issuing(connection):
+        reading = publishing.ready_to_issue(connection, workspace, period, codes, None, seen)
+        report, _ = publishing.store_issued(connection, workspace, reading, **vars(signature))
     return visit.redirect("/reports", f"Issued version {report.version} for {period.name}.")
 
 
@@ -108,19 +107,14 @@ def _choice(visit: Visit, given: QueryParams) -> tuple[Period, Collection[str] |
         if visit.visitor.funds is not None and not visit.visitor.funds:
             raise not_found("fund")
         return period, visit.visitor.funds
-    visit.require_fund(fund)
     with snapshot(visit.connection):
-        assets.require(visit.connection, "fund", fund)
+        visit.require_fund(fund)
     return period, [fund]
 
 
 def _visible(visit: Visit) -> list[IssuedReport]:
-    visible = visit.visitor.funds
-    return [
-        report
-        for report in issued_reports.listed(visit.connection)
-        if visible is None or (report.funds and visible.issuperset(report.funds))
-    ]
+    reports = issued_reports.listed(visit.connection)
+    return [report for report in reports if visit.visitor.sees_all(report.funds)]
 
 
 def _last_whole_quarter(as_of: date) -> str:

@@ -8,7 +8,7 @@ from starlette.background import BackgroundTask
 from starlette.responses import Response
 
 from riskmon.basics.wording import counted
-from riskmon.channels.direct import send_text
+from riskmon.channels.registry import send_text
 from riskmon.errors import RiskmonError
 from riskmon.settings import WebSettings
 from riskmon.settings.workspace import Workspace

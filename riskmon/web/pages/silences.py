@@ -8,7 +8,7 @@ from starlette.responses import Response
 
 from riskmon.basics.wording import counted
 from riskmon.errors import UsageError
-from riskmon.review import actions
+from riskmon.review import actions, approval
 from riskmon.store.alerting import reviews
 from riskmon.store.database import snapshot
 from riskmon.web.pages.alerts import visible_alerts
@@ -27,17 +27,15 @@ def silence(visit: Visit) -> Response:
     if not form.get("until"):
         raise UsageError("A silence needs its last day.")
     until = date_from(form["until"])
-    with connection.begin():
+    with snapshot(connection):
         if "fund" in form:
-            scope = {name: form.get(name) or None for name in ("fund", "kind", "model")}
-            visit.require_fund(scope["fund"])
-            made = actions.silence_matching(
-                connection, visit.settings, until, visit.signature, **scope
-            )
+            fund, kind, model = (form.get(name) or None for name in ("fund", "kind", "model"))
+            visit.require_fund(fund)
+            scopes = [actions.scope_matching(connection, visit.settings, fund, kind, model)]
         else:
             ids = [alert.id for alert in visible_alerts(visit, visit.ids())]
-            made = actions.silence_alerts(connection, ids, until, visit.signature)
-    return visit.done(f"Made {counted(len(made), 'silence')}, through {until}.")
+            scopes = actions.scopes_of_alerts(connection, ids)
+    return visit.done(approval.silence(connection, visit.settings, scopes, until, visit.signature))
 
 
 def lift(visit: Visit) -> Response:
