@@ -11,6 +11,7 @@ from riskmon.alerts.episodes import Changes, track
 from riskmon.alerts.kind import Kind, Topic
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
 from riskmon.basics.wording import counted, listed, one_line, percent, percents_apart
+from riskmon.portfolio.scenarios import Why
 from riskmon.portfolio.stress_test import StressTest
 
 
@@ -108,10 +109,9 @@ def _why_unknown(test: StressTest | None, standing: Facts | None) -> str | None:
     """Why a test that shows no breach does not show that there is none."""
     if test is None:
         return "It has had no stress test; see that scenarios are set up in riskmon.toml."
-    if test.note and (
-        test.method != "holdings" or (not test.estimates.names and test.worst is None)
-    ):
-        return test.note  # why its holdings could not be used
+    unvalued = test.method != "holdings" or (test.estimates.why == Why.HOLDINGS).all()
+    if test.note and unvalued:
+        return test.note
     lines = [line for line in test.lines() if line.why]
     if test.worst is None:
         reasons = [line.reason for line in lines]
