@@ -30,6 +30,7 @@ from riskmon.cli import (
     serve,
     sql,
     status,
+    stress,
     web,
 )
 from riskmon.errors import RiskmonError
@@ -53,6 +54,7 @@ for _command in (
     web.web,
     status.status,
     report.report,
+    stress.stress,
     adjust.adjust,
     files.holdings,
     files.prices,

@@ -19,6 +19,7 @@ from riskmon.daily.heartbeat import beat
 from riskmon.daily.pull import pull_sources
 from riskmon.daily.rules import apply_rules
 from riskmon.daily.setbacks import cause_of, contained, note_refused_mail, warn_plainly
+from riskmon.daily.stress import stress_funds
 from riskmon.daily.watch import watch_data
 from riskmon.errors import RiskmonError
 from riskmon.loading.refresh import begin_input
@@ -104,6 +105,8 @@ def _work_out_news(run: RunContext, workers: Workers, failures: list[str]) -> No
         apply_rules(run)
     with contained(run, "Suspect, overdue and frozen NAVs were not checked", failures):
         watch_data(run)
+    with contained(run, "The stress tests are incomplete", failures):
+        stress_funds(run)
     with contained(run, "Closed funds and issued reports were not checked", failures):
         end_alerts_of_closed_funds(run)
         compare_issued_reports(run)

@@ -13,6 +13,7 @@ from riskmon.alerts.kinds import today
 from riskmon.alerts.records import Alert
 from riskmon.publishing.evidence import limit_facts, read_evidence
 from riskmon.publishing.record import interventions
+from riskmon.publishing.stress import last_tests
 from riskmon.reports.pages.alert_list import worst_first
 from riskmon.reports.pages.fund import CHART_DAYS, MOST_ISSUES, FundFigures
 from riskmon.reports.pages.overview import OverviewFigures, headline_level
@@ -101,6 +102,7 @@ class FigureReader:
         done = interventions(connection, [fund.code for fund in funds], date.min, as_of)
         dormant, limits = dormant_ids(connection, ids), limit_facts(connection, as_of, ids)
         by_holdings = {name for name, spec in settings.models.items() if spec.input == "holdings"}
+        stress = last_tests(connection, as_of, ids)
         longest = max(spec.window for spec in settings.models.values())
         for fund in funds:
             own = {(test.model, test.level): tracks[test.series_id] for test in leading[fund.id]}
@@ -128,6 +130,7 @@ class FigureReader:
                 reviews=reviews[fund.code],
                 interventions=[own for own in done if own.fund in (None, fund.code)],
                 issues=issues[fund.code],
+                stress=stress.get(fund.code),
                 returns=evidence.usable_returns(connection, fund.id, as_of, longest)
                 if detailed and forecasts[fund.id]
                 else None,

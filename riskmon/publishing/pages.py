@@ -14,8 +14,10 @@ from riskmon.basics.workers import Workers, in_turn, open_executor
 from riskmon.errors import RiskmonError
 from riskmon.publishing.fund_figures import FigureReader
 from riskmon.publishing.page_writer import PageWriter
+from riskmon.publishing.stress import read_heat_map, worst_first
 from riskmon.reports.pages import files
 from riskmon.reports.pages.overview import MOST_ALERTS, Grid, overview_context
+from riskmon.reports.stress import MOST_FUNDS
 from riskmon.results import Fund
 from riskmon.settings.workspace import Workspace
 from riskmon.store.database import snapshot
@@ -48,8 +50,16 @@ def publish(
         failures = _write_funds(wanted, reader, writer, Workers(workers), detailed)
         figures = reader.overview([*known.values()], whole=True)
         accounts = reader.accounts(figures.alerts[:MOST_ALERTS])
-    grid = Grid(settings, as_of, figures, files.existing_pages(folder, known))
-    context = overview_context(grid, figures.alerts, accounts)
+        pages, tested = (
+            files.existing_pages(folder, known),
+            worst_first(connection, settings, as_of),
+        )
+        links = {code: link for code, (link, _) in pages.items()}
+        heat_map = read_heat_map(connection, settings, as_of, tested[:MOST_FUNDS], links)
+    if tested:
+        writer.write("stress.html", "stress", heat_map | {"fund_count": len(tested)})
+    grid = Grid(settings, as_of, figures, pages)
+    context = overview_context(grid, figures.alerts, accounts) | {"has_stress": bool(tested)}
     overview = writer.write("index.html", "overview", context)
     if failures := reader.failures | failures | grid.failures:
         first = one_line(next(iter(failures.values()))).rstrip(".")

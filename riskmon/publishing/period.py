@@ -22,6 +22,7 @@ from riskmon.errors import Changed, RiskmonError, UsageError
 from riskmon.publishing.doubts import Doubts
 from riskmon.publishing.period_figures import read_funds
 from riskmon.publishing.record import interventions
+from riskmon.publishing.stress import stress_tables
 from riskmon.reports.pages.files import page_name
 from riskmon.reports.period.figures import Breach, FundPeriod
 from riskmon.reports.period.periods import Period
@@ -236,6 +237,7 @@ def read(
     ]
     funds = read_funds(connection, settings, period, as_of, chosen)
     tables = period_tables(settings, period, funds)
+    tables |= stress_tables(connection, settings, period, as_of, [own for own, _ in chosen])
     done = interventions(connection, [code for _, code in chosen], period.first, as_of)
     tables["interventions"] = interventions_table(done)
     previous = next(iter(versions(connection, period, codes)), None)

@@ -136,6 +136,7 @@ class HouseChange(Section):
 class FundChange(HouseChange):
     regime: _Endable[Regime] | None = None
     benchmark: _Endable[str] | None = None
+    stress_limit: _Endable[Share] | None = None
 
 
 _Change = TypeVar("_Change", bound=HouseChange)
@@ -169,6 +170,7 @@ class FundSettings(Section):
     absolute_limit: Share | None = None
     relative_limit: Multiple | None = None
     warning_at: Share | None = None
+    stress_limit: Share | None = None
     horizon_method: HorizonMethod | None = None
 
     def dated_values(self) -> dict[str, Any]:

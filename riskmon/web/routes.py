@@ -16,6 +16,7 @@ from riskmon.web.pages import (
     requests,
     sign_in,
     silences,
+    stress,
 )
 from riskmon.web.visit import Visit
 
@@ -50,6 +51,7 @@ ROUTES = (
     DeskRoute("POST", "/requests/{id}", REVIEWER, requests.answer),
     DeskRoute("GET", "/funds", READER, funds.overview),
     DeskRoute("GET", "/funds/{code:path}", READER, funds.show),
+    DeskRoute("GET", "/stress", READER, stress.show),
     DeskRoute("GET", "/days", READER, days.choose),
     DeskRoute("GET", "/days/{day}", READER, days.show),
     DeskRoute("POST", "/days/{day}", REVIEWER, days.note),

@@ -15,6 +15,7 @@ from riskmon.alerts.kinds.limit import limit_clause
 from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert, Facts
 from riskmon.basics.arrays import Days, Floats
+from riskmon.portfolio.stress_test import StressTest
 from riskmon.reports.challengers import ranking, var_by_model
 from riskmon.reports.charts.inline import inline_chart
 from riskmon.reports.charts.standard import (
@@ -26,6 +27,7 @@ from riskmon.reports.charts.standard import (
 )
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
 from riskmon.reports.pages.overview import SYMBOLS, fund_state
+from riskmon.reports.stress import fund_stress
 from riskmon.results import (
     BacktestState,
     DataIssue,
@@ -65,6 +67,7 @@ class FundFigures:
     issues: Sequence[DataIssue]  # up to one more than is shown
     returns: Floats | None  # the latest, for the costly parts; None leaves those out
     drift: tuple[Days, Floats] | None = None  # the official model's latest scores
+    stress: StressTest | None = None  # the last one
 
 
 def fund_context(
@@ -104,6 +107,7 @@ def fund_context(
         "alerted": {a.level for a in current if a.kind == "backtest" and not a.challenger},
         "limit": _limit(settings, figures, on_desk),
         "drift": _drift(figures, on_desk),
+        "stress": figures.stress and fund_stress(settings, fund.code, figures.stress),
         "holdings": figures.holdings,
         "alerts": [entry for entry in alerts if not entry["alert"].challenger],
         "challenger_alerts": [entry for entry in alerts if entry["alert"].challenger],
