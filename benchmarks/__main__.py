@@ -20,6 +20,7 @@ from benchmarks import baseline
 from benchmarks.bench_site import THIS_CHECKOUT, BenchSite
 from benchmarks.fits import measure_fits
 from benchmarks.holdings import holdings
+from benchmarks.house import house
 from benchmarks.market import market
 from benchmarks.measures import Bench, Line, at_least, at_most
 from benchmarks.series import cut_funds, real_returns, write_navs
@@ -123,14 +124,14 @@ def _verdict(line: Line) -> str:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (fits, backfill, new_day, market, holdings)}
+    parts = {part.__name__: part for part in (fits, backfill, new_day, market, house, holdings)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--funds", type=int, help="default: 1,000, and 8,732 for the market")
+    parser.add_argument("--days", type=int, help="of forecasts; default: 250, and 5 for the market")
     parser.add_argument(
-        "--days", type=int, help="of forecasts; default: 250, and 35 for the market"
+        "--against", type=Path, help="another checkout, to time on `market` and `house` too"
     )
-    parser.add_argument("--against", type=Path, help="another checkout, to time on the market too")
     arguments = parser.parse_args()
 
     with socket.create_server(("127.0.0.1", 0)) as probe:

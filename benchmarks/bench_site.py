@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -50,15 +51,40 @@ class BenchSite:
         path.write_text(path.read_text().join(settings))
         return site
 
+    def add_settings(self, tables: Iterable[str]) -> None:
+        with (self.home / "riskmon.toml").open("a") as file:
+            file.writelines(f"\n{table}\n" for table in tables)
+
+    def add_model(self, table: str) -> None:
+        """Beside the default set, which a `[models.*]` table would otherwise replace."""
+        code = "from riskmon.models.spec import default_models; print(*default_models())"
+        names = subprocess.check_output(
+            [sys.executable, "-P", "-c", code], env=self._environment(), text=True
+        )
+        self.add_settings([*(f"[models.{name}]" for name in names.split()), table])
+
+    def last_run_mailed(self) -> bool:
+        last = "SELECT max(id) FROM v_run"
+        return bool(
+            self.sql(f"SELECT id FROM v_message WHERE status = 'sent' AND run_id = ({last})")
+        )
+
+    def _environment(self) -> dict[str, str]:
+        unwanted = ("RISKMON_", "PYTHONDONTWRITEBYTECODE")
+        return {
+            name: value for name, value in os.environ.items() if not name.startswith(unwanted)
+        } | {
+            "PYTHONPATH": str(self.checkout),
+            "RISKMON_HOME": str(self.home),
+            "RISKMON_DATABASE_URL": self.url,
+        }
+
     def command(self, *arguments: object) -> float:
         """Seconds from the start of the process to its end."""
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("RISKMON_")}
-        environment["PYTHONPATH"] = str(self.checkout)
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
         command = [sys.executable, "-P", "-m", "riskmon", *map(str, arguments)]
         done = subprocess.run(
             [sys.executable, "-c", _MEASURE, *command],
-            env=environment | {"RISKMON_HOME": str(self.home), "RISKMON_DATABASE_URL": self.url},
+            env=self._environment(),
             capture_output=True,
             text=True,
         )

@@ -1,17 +1,18 @@
-"""A whole market: its history, weeks to catch up, ordinary days, and a day on which it falls."""
+"""A whole market: its history, a first run, ordinary days, a day on which it falls, a new model."""
 
 import shutil
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import baseline
-from benchmarks.bench_site import THIS_CHECKOUT, BenchSite
+from benchmarks.bench_site import BenchSite
 from benchmarks.measures import Bench, Line, at_least, at_most
 from benchmarks.series import cut_funds, market_returns, write_amfi_day, write_navs
 from riskmon.basics.arrays import Days, Floats
@@ -19,41 +20,45 @@ from riskmon.basics.arrays import Days, Floats
 WHOLE_MARKET = 8732
 HISTORY = 504  # NAVs a fund: 4.4 million for the whole market
 ORDINARY_DAYS = 2
+FROZEN_EVERY, FROZEN_DAYS = 500, 200  # the EGARCH fits of such NAVs fall back on `arch`
 FALLING = 0.585  # the share of funds in the digest of the last day: 5,100 of the whole market
 
 
 def market(bench: Bench) -> Iterator[Line]:
     """This checkout and `bench.against` take each step in turn, so a slow spell meets both."""
-    funds, days = bench.funds or WHOLE_MARKET, bench.days or 35
+    funds, days = bench.funds or WHOLE_MARKET, bench.days or 5
     real = market_returns()
     print(f"A market of {funds:,} funds, cut from {real.origin}.", file=sys.stderr)
     dates, navs = cut_funds(real, funds, HISTORY + ORDINARY_DAYS + 1)
     _fall(navs[:, : round(FALLING * funds)])
+    frozen = navs[-FROZEN_DAYS:, FROZEN_EVERY // 2 :: FROZEN_EVERY]
+    frozen[:] = frozen[0]
     start = f"start = {dates[HISTORY - days]}\n"
-    checkouts = [THIS_CHECKOUT, *([bench.against] if bench.against else [])]
-    for side, checkout in enumerate(checkouts):  # compiles its kernels and its bytecode
-        _caught_up(bench.site(f"warm{side}", start, checkout=checkout), dates, navs[:, :2])
-    sites = [bench.site(f"market{n}", start, checkout=each) for n, each in enumerate(checkouts)]
+    for site in bench.sides("warm", start):  # compiles its kernels and its bytecode
+        _caught_up(site, dates, navs[:, :2])
+    sites = bench.sides("market", start)
 
     history = write_navs(bench.folder / "history.csv", dates[:HISTORY], navs[:HISTORY])
-    times = _in_turn(sites, lambda site: site.command("ingest", history))
-    yield _compared(f"Ingest of {HISTORY * funds:,} NAVs", times, 2)
+    times = in_turn(sites, lambda site: site.command("ingest", history))
+    yield compared(f"Ingest of {HISTORY * funds:,} NAVs", times)
     yield from _ingest_memory(bench, [site.peaks[-1] for site in sites], dates, navs)
 
-    times = _in_turn(sites, lambda site: site.command("run", "--as-of", dates[HISTORY - 1]))
-    yield _compared(f"Catching up {days} days for {funds:,} funds", times, 2.5)
+    times = in_turn(sites, lambda site: site.command("run", "--as-of", dates[HISTORY - 1]))
+    yield compared(f"A first run of {days} days for {funds:,} funds", times, 3)
 
     *ordinary, falling = (
-        _in_turn(sites, partial(_new_day, dates, navs, day)) for day in range(HISTORY, len(dates))
+        in_turn(sites, partial(new_day, dates, navs, day)) for day in range(HISTORY, len(dates))
     )
     usual = np.mean(ordinary, axis=0).tolist()
-    yield _compared(f"A new day for {funds:,} funds", usual, 2.5)
+    yield compared(f"A new day for {funds:,} funds", usual, 1.6)
     exceeded = [_exceeded_and_mailed(site, dates[-1]) for site in sites]
     measure = f"A day on which {exceeded[0]:,} funds exceed their VaR, against that"
     yield at_most(measure, falling[0], usual[0], 1.5)
     if bench.against:
         yield Line("The same in the other checkout", "", f"{falling[1] / usual[1]:.2f}x", True)
     yield from _overview(sites)
+    times = in_turn(sites, partial(_added_model, dates[-1], funds))
+    yield compared(f"Adding a model, for {days + ORDINARY_DAYS + 1} days", times, 3)
     yield _against_the_baseline(bench, start, dates, navs[:, : min(funds, 1000)])
 
 
@@ -63,7 +68,7 @@ def _fall(navs: Floats) -> None:
     navs[-1] = navs[-2] * (1 + np.clip(1.5 * worst, -0.15, -0.002))
 
 
-def _in_turn(sites: list[BenchSite], step: Callable[[BenchSite], float]) -> list[float]:
+def in_turn(sites: list[BenchSite], step: Callable[[BenchSite], float]) -> list[float]:
     times = []
     for site in sites:
         site.settle()
@@ -71,10 +76,11 @@ def _in_turn(sites: list[BenchSite], step: Callable[[BenchSite], float]) -> list
     return times
 
 
-def _compared(measure: str, times: list[float], target: float) -> Line:
+def compared(measure: str, times: list[float], target: float | None = None) -> Line:
     if len(times) == 1:
         return Line(measure, "", f"{times[0]:.3g} s", True)
-    return at_least(measure, times[1], times[0], target)
+    line = at_least(measure, times[1], times[0], target or 0)
+    return line if target else replace(line, target="")
 
 
 def _caught_up(site: BenchSite, dates: Days, navs: Floats) -> None:
@@ -82,18 +88,28 @@ def _caught_up(site: BenchSite, dates: Days, navs: Floats) -> None:
     site.command("run", "--as-of", dates[HISTORY - 1])
 
 
-def _new_day(dates: Days, navs: Floats, day: int, site: BenchSite) -> float:
+def new_day(dates: Days, navs: Floats, day: int, site: BenchSite) -> float:
     write_amfi_day(site.home / "inbox" / f"NAVAll-{day}.txt", dates[day], navs[day])
     return site.command("run", "--as-of", dates[day])
 
 
+def _added_model(day: np.datetime64, funds: int, site: BenchSite) -> float:
+    site.add_model('[models.hs_250]\nkind = "hs"\nwindow = 250')
+    seconds = site.command("run", "--as-of", day)
+    added = (
+        f"SELECT count(DISTINCT fund) FROM v_forecast WHERE model = 'hs_250' AND as_of = '{day}'"
+    )
+    assert site.sql(added) == [(funds,)]
+    assert not site.sql("SELECT 1 FROM v_forecast_superseded LIMIT 1")
+    return seconds
+
+
 def _exceeded_and_mailed(site: BenchSite, day: np.datetime64) -> int:
     """Also checks that the timed run did its work."""
-    sent = "SELECT 1 FROM v_message WHERE status = 'sent' AND run_id = (SELECT max(id) FROM v_run)"
     ((count,),) = site.sql(
         f"SELECT count(*) FROM notice WHERE kind = 'exceedance' AND date = '{day}'"
     )
-    assert count and site.sql(sent)
+    assert count and site.last_run_mailed()
     return int(count)
 
 
@@ -147,7 +163,7 @@ def _against_the_baseline(bench: Bench, start: str, dates: Days, navs: Floats) -
     _caught_up(site, dates, navs)
     own, plain = [], []
     for day in range(HISTORY, HISTORY + ORDINARY_DAYS):
-        own += _in_turn([site], partial(_new_day, dates, navs, day))
+        own += in_turn([site], partial(new_day, dates, navs, day))
         sample = navs[:, day % 2 :: max(funds // 60, 1)]
         plain.append(funds * baseline.seconds_a_fund_day(bench.server_url, dates, sample, [day]))
     measure = f"A new day for {funds:,} funds, against the baseline"

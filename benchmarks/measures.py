@@ -39,6 +39,11 @@ class Bench:
         )
         return self.sites[-1]
 
+    def sides(self, name: str, settings: str) -> list[BenchSite]:
+        """A workspace of this checkout, and one of `against` if that is given."""
+        checkouts = [THIS_CHECKOUT, *([self.against] if self.against else [])]
+        return [self.site(f"{name}{n}", settings, checkout=own) for n, own in enumerate(checkouts)]
+
 
 def at_least(measure: str, slow: float, fast: float, target: float, unit: str = "s") -> Line:
     figure = f"{slow / fast:.1f}x ({fast:.3g} against {slow:.4g} {unit})"
