@@ -57,6 +57,7 @@ for _command in (
     stress.stress,
     adjust.adjust,
     files.holdings,
+    files.securities,
     files.prices,
     files.factors,
     forecasts.forecasts,
