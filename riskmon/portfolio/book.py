@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -117,6 +117,22 @@ class Book:
     def factors(self) -> list[str]:
         """The factors other than prices that move it."""
         return sorted({name for _, _, names in self.needs for name in names})
+
+    def reweighted(self, holdings: Holdings) -> "Book | None":
+        """The book of another date's holdings, if only the weights of shares and cash differ."""
+        old, plain = self.holdings, len(self.linear) + self.riskless.sum() == len(self.weights)
+        if not plain or self.foreign or self.lacking or self.notes:
+            return None
+        same = (old.codes, old.terms, old.currency) == (
+            holdings.codes,
+            holdings.terms,
+            holdings.currency,
+        )
+        if not same or self.unfunded.any() or self.forwards.any():
+            return None
+        return replace(
+            self, holdings=holdings, weights=holdings.weights, exposures=holdings.weights
+        )
 
 
 def book_of(

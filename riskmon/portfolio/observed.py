@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -25,13 +26,12 @@ class Past:
         self.returns, self.states = market.returns([*self.rows], dates, max_age)
         self.days = np.diff(dates).astype(np.float64)
         self._factors: dict[str, tuple[Floats, Codes]] = {}
+        self._last: tuple[Sequence[str], Ints] = (), np.empty(0, np.int64)
 
     @classmethod
     def of(cls, market: Market, books: Iterable[Book], dates: Days, max_age: int) -> "Past":
-        names: list[str] = []
-        for book in books:
-            names += [*book.names, *book.proxies.values()]
-        return cls(market, names, dates, max_age)
+        groups = {own: None for book in books for own in (book.names, (*book.proxies.values(),))}
+        return cls(market, chain.from_iterable(groups), dates, max_age)
 
     def factor(self, name: str) -> tuple[Floats, Codes]:
         if name not in self._factors:
@@ -41,7 +41,9 @@ class Past:
 
     def seen_by(self, book: Book, span: slice = slice(None)) -> "Observed":
         """The book's own moves over some of the intervals."""
-        rows = self._rows_of(book.names)
+        if book.names is not self._last[0]:  # most days hold the same securities as the day before
+            self._last = book.names, self._rows_of(book.names)
+        rows = self._last[1]
         returns, states = self.returns[rows, span], self.states[rows, span]
         unknown = states == MISSING
         if book.proxies:
@@ -87,14 +89,18 @@ class Observed:
     @cached_property
     def short(self) -> Ints:
         """The indexes of the names that lack some return."""
-        return np.flatnonzero(self.unknown.any(axis=1))
+        return np.flatnonzero(self._is_short)
+
+    @cached_property
+    def _is_short(self) -> Bools:
+        return np.asarray(self.unknown.any(axis=1))
 
     @cached_property
     def known_exposure(self) -> Floats:
         """The gross exposure (k,) of the names that have a return."""
         sizes = self.book.gross[self.book.priced]
         partly = np.einsum("i,ij->j", sizes[self.short], self._known)
-        total: Floats = np.delete(sizes, self.short).sum() + partly
+        total: Floats = sizes[~self._is_short].sum() + partly
         return total
 
     @cached_property
@@ -154,7 +160,9 @@ def books_on(
             found.append((holdings, _too_old(holdings, age, rules)))
             continue
         if index not in books:
-            books[index] = book_of(holdings, market, fund.currency, rules)
+            before = books.get(index - 1)
+            alike = before.reweighted(holdings) if isinstance(before, Book) else None
+            books[index] = alike or book_of(holdings, market, fund.currency, rules)
         book = books[index]
         if age and isinstance(book, Book):
             past = Past.of(market, [book], np.array([dated[index], day]), rules.max_price_age)
