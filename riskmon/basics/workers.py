@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -57,11 +57,13 @@ def open_executor(
 def head_start(workers: Workers, warm_up: Callable[[], None] | None) -> Iterator[Workers]:
     """The same workers. Given a `warm_up`, they start on it now, while this process works on."""
     count = workers.count or _cores()
-    if warm_up is None or workers.dask or count <= 1:
+    with ExitStack() as stack:
+        if warm_up and not workers.dask and count > 1:
+            with suppress(OSError):  # `open_executor` will meet it again, and its caller report it
+                workers = replace(
+                    workers, started=(stack.enter_context(_pool(count, warm_up)), count)
+                )
         yield workers
-    else:
-        with _pool(count, warm_up) as pool:
-            yield replace(workers, started=(pool, count))
 
 
 @contextmanager

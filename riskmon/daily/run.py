@@ -5,16 +5,18 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from importlib import import_module
 from pathlib import Path
 
 from sqlalchemy import Connection
 
-from riskmon.basics.workers import Workers
+from riskmon.basics.workers import Workers, head_start
 from riskmon.daily.aftermath import compare_issued_reports, end_alerts_of_closed_funds
 from riskmon.daily.announce import announce
 from riskmon.daily.context import RunContext
 from riskmon.daily.deliver import deliver
 from riskmon.daily.forecasting.batches import advance_funds
+from riskmon.daily.forecasting.task import warm_up
 from riskmon.daily.heartbeat import beat
 from riskmon.daily.pull import pull_sources
 from riskmon.daily.rules import apply_rules
@@ -28,13 +30,14 @@ from riskmon.settings.workspace import Workspace
 from riskmon.store import runs
 from riskmon.store.bulk import analyze_grown
 from riskmon.store.database import DATABASE_ERRORS, connect, connect_to_change
-from riskmon.store.inputs import loads
+from riskmon.store.inputs import assets, loads
 from riskmon.store.locks import Lock, try_for_session
 
 log = logging.getLogger(__name__)
 
 # The server takes a moment to notice that a killed run's connection has gone.
 _LOCK_PATIENCE_SECONDS = 3
+_MANY_FUNDS = 2000  # among so many, some fit will fall back on `arch`
 _MOST_PAGES = 32  # of the funds in a digest; nobody opens thousands
 _COUNTED = ("navs", "corrections", "funds", "forecasts", "judged", "alerts", "messages")
 
@@ -91,14 +94,15 @@ def take_run_lock(connection: Connection) -> None:
 
 def _work_out_news(run: RunContext, workers: Workers, failures: list[str]) -> None:
     connection = run.connection
-    with contained(run, "The sources could not be pulled", failures):
-        pull_sources(run)
-    with contained(run, "The loaded NAVs could not be taken in", failures), connection.begin():
-        begin_input(connection, run.settings.data)
-        loads.adopt_loads(connection, run.id)
-        analyze_grown(connection)
-    with contained(run, "The forecasts are incomplete", failures):
-        advance_funds(run, workers)
+    with head_start(workers, _get_ready if _is_large(run) else None) as ready:
+        with contained(run, "The sources could not be pulled", failures):
+            pull_sources(run)
+        with contained(run, "The loaded NAVs could not be taken in", failures), connection.begin():
+            begin_input(connection, run.settings.data)
+            loads.adopt_loads(connection, run.id)
+            analyze_grown(connection)
+        with contained(run, "The forecasts are incomplete", failures):
+            advance_funds(run, ready)
     with connection.begin():
         analyze_grown(connection)
     with contained(run, "Limits and exceedances were not checked", failures):
@@ -112,6 +116,18 @@ def _work_out_news(run: RunContext, workers: Workers, failures: list[str]) -> No
         compare_issued_reports(run)
     with contained(run, "Refused mail was not looked for", failures):
         note_refused_mail(run)
+
+
+def _is_large(run: RunContext) -> bool:
+    """True if there are so many fits that the workers should get ready during the pull."""
+    with run.connection.begin():
+        funds = len(assets.all_codes(run.connection, "fund"))
+    return funds >= _MANY_FUNDS and any(spec.families for spec in run.settings.models.values())
+
+
+def _get_ready() -> None:
+    warm_up()
+    import_module("riskmon.models.garch.arch_engine")
 
 
 def _tell(

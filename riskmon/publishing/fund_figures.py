@@ -19,6 +19,7 @@ from riskmon.reports.pages.fund import CHART_DAYS, MOST_ISSUES, FundFigures
 from riskmon.reports.pages.overview import OverviewFigures, headline_level
 from riskmon.results import BacktestState, Fund, Track
 from riskmon.settings import Settings
+from riskmon.store import drift
 from riskmon.store.alerting.nav_checks import dormant_ids
 from riskmon.store.apart import apart
 from riskmon.store.forecasts import limit_use
@@ -130,6 +131,7 @@ class FigureReader:
                 reviews=reviews[fund.code],
                 interventions=[own for own in done if own.fund in (None, fund.code)],
                 issues=issues[fund.code],
+                drift=drift.scores(connection, fund.id, self._official(fund), as_of, CHART_DAYS),
                 stress=stress.get(fund.code),
                 returns=evidence.usable_returns(connection, fund.id, as_of, longest)
                 if detailed and forecasts[fund.id]
