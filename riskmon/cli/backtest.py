@@ -11,10 +11,12 @@ import typer
 from riskmon.basics.wording import counted, printable
 from riskmon.cli.options import (
     NAV_FLAGS,
-    reading_flags,
+    VAR_FLAGS,
     FormatOption,
     date_option,
+    options_of,
     read_options,
+    reading_flags,
 )
 from riskmon.cli.output import Format, print_rows
 from riskmon.errors import InputError, UsageError
@@ -32,24 +34,9 @@ class ReturnKind(StrEnum):
     LOG = "log"
 
 
-class Unit(StrEnum):
-    FRACTION = "fraction"
-    PERCENT = "percent"
-
-
-class Sign(StrEnum):
-    POSITIVE = "positive"
-    NEGATIVE = "negative"
-
-
-class Dated(StrEnum):
-    FOR = "for"
-    AS_OF = "as-of"
-
-
 _SHOWN_BY_DEFAULT = 3  # of the best models, when none was named
 _NAV_FLAGS = ("model", "window", "min_history", "returns", "accept", *NAV_FLAGS)
-_VENDOR_FLAGS = ("es_column", "return_column", "var_dated", "loss_sign", "var_unit", "return_unit")
+_VENDOR_FLAGS = ("es_column", "return_column", *VAR_FLAGS)
 
 
 def _models(description: str) -> Any:
@@ -60,7 +47,7 @@ def _vendor(description: str) -> Any:
     return typer.Option(help=description, rich_help_panel="A file of returns and VaR")
 
 
-@reading_flags(*NAV_FLAGS)
+@reading_flags(*NAV_FLAGS, *VAR_FLAGS)
 def backtest(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="NAVs, or returns beside a vendor's VaR.")],
@@ -91,18 +78,10 @@ def backtest(
     var_column: Annotated[list[str] | None, _vendor("The VaR's header; repeatable.")] = None,
     es_column: Annotated[list[str] | None, _vendor("The ES's header, for each VaR.")] = None,
     return_column: Annotated[str | None, _vendor("The returns' header. Default: return.")] = None,
-    var_dated: Annotated[
-        Dated | None,
-        _vendor("for (default): a VaR is for its own row's return; as-of: for the next row's."),
-    ] = None,
-    loss_sign: Annotated[
-        Sign | None, _vendor("Of a VaR that is a loss. Default: positive.")
-    ] = None,
-    var_unit: Annotated[Unit | None, _vendor("Default: as written, with 2% as 0.02.")] = None,
-    return_unit: Annotated[Unit | None, _vendor("Default: as written.")] = None,
 ) -> None:
     """Compare the models on a file of NAVs, or check a vendor's VaR. Needs no workspace."""
     from riskmon.basics.logs import progress_bar
+    from riskmon.feeds.forecasts.options import ForecastOptions
     from riskmon.reports.charts.plot_file import check_plot, write_plot
     from riskmon.study.comparison import compare_forecasts, figures_of
     from riskmon.study.forecasts import forecast_tables
@@ -118,18 +97,11 @@ def backtest(
     if var_column:
         if funds and len(funds) > 1:
             raise UsageError("A file of returns and VaR holds one fund; give --fund once at most.")
-        stated = VendorLayout(
-            var_columns=var_column,
-            levels=level or (),
-            es_columns=es_column or (),
-            return_column=return_column,
-            negative_losses=loss_sign is Sign.NEGATIVE,
-            var_in_percent=None if var_unit is None else var_unit is Unit.PERCENT,
-            returns_in_percent=None if return_unit is None else return_unit is Unit.PERCENT,
-            dated_as_of=var_dated is Dated.AS_OF,
-        )
-        vendor = read_vendor_file(file, options, stated, dates_used)
-        _note(f"{file}: {'; '.join(vendor.understood)}.")
+        stated = VendorLayout(var_column, level or (), es_column or (), return_column)
+        conventions = options_of(context, ForecastOptions, "level", "var_column", "es_column")
+        vendor = read_vendor_file(file, conventions, stated, dates_used)
+        for note in f"{file}: {'; '.join(vendor.understood)}.", *vendor.remarks:
+            _note(note)
         name = funds[0] if funds else file.stem
         _print({name: vendor.returns}, {name: vendor.compare(significance, not brief)}, form)
         if plot:

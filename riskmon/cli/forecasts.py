@@ -2,18 +2,17 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from riskmon.basics.wording import counted, printable
-from riskmon.cli.backtest import Dated, Sign, Unit
 from riskmon.cli.files import DryRun, Files, describe, load_each, origin_of
 from riskmon.cli.options import (
-    NAV_FLAGS,
-    reading_flags,
+    VAR_FLAGS,
     HomeOption,
     options_of,
+    reading_flags,
     workspace_of,
 )
 from riskmon.errors import InputError
@@ -24,11 +23,10 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def _figures(description: str, *names: str) -> Any:
-    return typer.Option(*names, help=description, rich_help_panel="What the figures mean")
-
-
-@reading_flags(*(f"{what}_column" for what in ("fund", "level", "var", "es", "var_20d", "hypothetical")))
+@reading_flags(
+    *VAR_FLAGS,
+    *(f"{what}_column" for what in ("fund", "level", "var", "es", "var_20d", "hypothetical")),
+)
 def forecasts(
     context: typer.Context,
     files: Files,
@@ -36,13 +34,9 @@ def forecasts(
     fund: Annotated[str | None, typer.Option(help="The fund of a file that names none.")] = None,
     dry_run: DryRun = False,
     home: HomeOption = None,
-    level: Annotated[float | None, _figures("The level of a file that names none.")] = None,
-    var_dated: Annotated[
-        Dated, _figures("as-of: a VaR is for the next NAV's return; for: for its own date's.")
-    ] = Dated.AS_OF,
-    loss_sign: Annotated[Sign, _figures("Of a VaR that is a loss.")] = Sign.POSITIVE,
-    var_unit: Annotated[Unit | None, _figures("Default: as written, with 2% as 0.02.")] = None,
-    return_unit: Annotated[Unit | None, _figures("Of the hypothetical return.")] = None,
+    level: Annotated[
+        float | None, typer.Option(help="The level of a file that names none.")
+    ] = None,
 ) -> None:
     """Load another engine's VaR forecasts. The next run judges them like any model's."""
     from riskmon.feeds.forecasts.options import ForecastOptions

@@ -64,7 +64,13 @@ _ANY_FILE = {
 _SOME_FILES = {
     "layout": "long (a row a NAV) or wide (a column a fund).",
     "weight_unit": "percent or fraction. The weights are then taken whatever they add up to.",
+    "var_dated": "as-of: a VaR is for the next return (the default of forecasts). "
+    "for: it is for its own date's (the default of backtest).",
+    "loss_sign": "positive (the default) or negative: the sign of a VaR that is a loss.",
+    "var_unit": "fraction or percent. Default: as written, with 2% as 0.02.",
+    "return_unit": "fraction or percent. Default: as written.",
 }
+VAR_FLAGS = ("var_dated", "loss_sign", "var_unit", "return_unit")
 NAV_FLAGS = ("layout", "nav_column", "fund_column", "distribution_column", "split_column")
 
 
@@ -105,14 +111,14 @@ def read_options(context: typer.Context) -> "ReadOptions":
     return options_of(context, ReadOptions)
 
 
-def options_of(context: typer.Context, kind: type[Options]) -> Options:
+def options_of(context: typer.Context, kind: type[Options], *without: str) -> Options:
     """A reader's options among the running command's parameters, matched by name."""
     from pydantic import ValidationError
 
     given = {
         name: value
         for name, value in context.params.items()
-        if name in kind.model_fields and value is not None
+        if name in kind.model_fields and name not in without and value is not None
     }
     try:
         return kind(**given)

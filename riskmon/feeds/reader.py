@@ -21,8 +21,6 @@ from riskmon.feeds.navs.layout import is_plainly_navs
 from riskmon.feeds.navs.read import nav_tables
 from riskmon.feeds.options import ReadOptions
 from riskmon.feeds.table import HoldingsTable, NavTable, SecuritiesTable
-from riskmon.feeds.tables.columns import Columns as Columns
-from riskmon.feeds.tables.columns import columns_table
 from riskmon.feeds.tables.grid import opened, selected
 
 _EXTENSIONS = re.compile(
@@ -159,6 +157,7 @@ def _stem(path: str) -> str:
     return _EXTENSIONS.sub("", PurePath(path).name)
 
 
-def read_columns(data: bytes, name: str, options: ReadOptions) -> Columns:
+def read_headers(data: bytes, name: str, options: ReadOptions) -> tuple[str, ...]:
+    """The headers of any table with dates."""
     with opened(data, name, options, lambda grid: grid.date_column(options)) as grid:
-        return columns_table(grid, name, options)
+        return grid.header.names

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 
 from riskmon.backtests.conventions import convention_fault, es_remark, unit_doubt
 from riskmon.backtests.coverage import MIN_FORECASTS
+from riskmon.backtests.timing import timing_remark
 from riskmon.basics.arrays import Floats
 from riskmon.basics.returns import REVERSAL
 from riskmon.feeds.forecasts.options import ForecastOptions
@@ -70,6 +71,10 @@ def _doubt(own: dict[date, Figures], returns: Records, options: ForecastOptions)
         # One day's figure may be a real crash.
         enough = np.isfinite(hypothetical).sum() >= MIN_FORECASTS
         return Doubt(cause, refusable=bool(enough) and options.return_unit is None)
+    dated_for = options.var_dated == "for"
+    judges = returns["date"].searchsorted(days, "left" if dated_for else "right")
+    if remark := timing_remark(np.append(values, np.nan)[judges], var, dated_for):
+        return Doubt(remark, refusable=False)
     remark = es_remark(var, es)
     return Doubt(remark[0].lower() + remark[1:], refusable=False) if remark else None
 

@@ -15,7 +15,7 @@ from riskmon.basics.arrays import Bools, Days, Ints
 from riskmon.errors import InputError, UsageError
 from riskmon.feeds.faults import listed, quoted
 from riskmon.feeds.options import ReadOptions
-from riskmon.feeds.reader import read_columns, read_file, read_navs
+from riskmon.feeds.reader import read_file, read_headers, read_navs
 from riskmon.feeds.table import UNCHECKED, Issue, NavTable
 from riskmon.study.navs import nav_returns
 
@@ -64,7 +64,7 @@ def read_nav_file(
         table = _table(data, name, options, today, funds)
     except InputError as refusal:
         try:
-            headers = read_columns(data, name, options).headers
+            headers = read_headers(data, name, options)
         except InputError:
             raise refusal from None
         _refuse_forecasts(name, headers)

@@ -2,11 +2,15 @@
 
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from riskmon.backtests.timing import timing_remark
 from riskmon.errors import InputError
 from riskmon.feeds.forecasts.options import ForecastOptions
 from riskmon.feeds.forecasts.read import read_forecasts
+from tests.harness import QUICK, navs_from, noise, write_csv
 
 DAY = date(2024, 3, 28)
 
@@ -23,6 +27,7 @@ def read(text, **options):
         ("fund;date;level;var;es\nA;2024-03-28;0,975;0,011;0,014", {}),
         ("fund,date,level,horizon,var,es\nA,2024-03-28,97.5%,1,0.011,0.014", {}),
         ("ISIN,Date,1-day VaR 97.5%,ES (97.5%),VaR 10d\nA,2024-03-28,0.011,0.014,0.03", {}),
+        ("fund,date,VaR (2.5%),ES 0.025\nA,2024-03-28,0.011,0.014", {}),
         ("date,var975,es975\n2024-03-28,0.011,0.014", {"fund": "A"}),
         (
             "fund,date,VaR (%),Expected Shortfall\nA,2024-03-28,-1.1,-1.4",
@@ -73,6 +78,7 @@ def test_bad_rows_are_set_aside_with_their_lines():
     ("text", "options", "advice"),
     [
         ("fund,date,nav\nA,2024-03-28,10", {}, "line 1: no VaR column .* --var-column"),
+        ("fund,date,10-day VaR 99%\nA,2024-03-28,0.02", {}, "line 1: .* over 10 days"),
         ("fund,date,var\nA,2024-03-28,0.02", {}, "no level column .* --level"),
         ("date,level,var\n2024-03-28,99,0.02", {}, "no fund column .* --fund"),
         ("fund,date,var99\nA,2024-03-28,0.02", {"level": 0.95}, "another level"),
@@ -87,3 +93,24 @@ def test_bad_rows_are_set_aside_with_their_lines():
 def test_a_file_that_could_be_misread_is_refused_with_the_remedy(text, options, advice):
     with pytest.raises(InputError, match=advice):
         read(text, **options)
+
+
+def test_a_var_that_is_a_day_late_is_told_from_a_forecast():
+    for seed in range(20):
+        returns = pd.Series(np.random.default_rng(seed).standard_t(4, 750) / 100)
+        smoothed = 2.33 * np.sqrt((returns**2).ewm(alpha=0.06).mean())
+        for var in smoothed, -returns.rolling(100).quantile(0.05):
+            assert timing_remark(returns.to_numpy(), var.to_numpy(), dated_for=True)
+            assert not timing_remark(returns.to_numpy(), var.shift().to_numpy(), dated_for=True)
+
+
+def test_the_command_says_which_dating_it_assumed_and_warns_of_the_wrong_one(site):
+    site.configure(QUICK + '[models.engine]\nkind = "external"')
+    navs = navs_from(returns := noise(120))
+    site.ingest(navs)
+    var = 2.33 * np.sqrt(pd.Series(returns**2).ewm(alpha=0.06).mean())
+    rows = [(*nav[:2], each) for nav, each in zip(navs[1:], var, strict=True)]
+    command = "forecasts", write_csv(site.home / "v.csv", rows, ("fund", "date", "var99"))
+    said = site.cli(*command, "--model", "engine", "--dry-run")
+    assert "(--var-dated as-of, assumed)" in said.out and "very return" not in said.err
+    assert "very return" in site.cli(*command, "--model", "engine", "--var-dated", "for").err

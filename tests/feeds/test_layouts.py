@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.feeds.reading import issues, read, refusal, rows
+from tests.feeds.reading import issues, read, refusal, rows, workbook
 
 LONG = "fund,date,nav\nA,2024-01-15,10.5\nB,2024-01-15,20.5\n"
 ROWS = [("A", "2024-01-15", 10.5), ("B", "2024-01-15", 20.5)]
@@ -205,3 +205,39 @@ def test_repeated_rows_pay_once_and_differing_payouts_conflict():
     disputed = read(rows_of(2))
     assert len(disputed.nav) == 0
     assert [issue.kind for issue in disputed.issues] == ["conflict", "unapplied", "conflict"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Datum;NAV offiziell;Volumen\n27.03.2024;10,5;1 000 046.9 x\n28.03.2024;10,6;0\n",
+        "Date,NAV calculée,Indice\n2024-03-27,10.5,5000.5\n2024-03-28,10.6,5010.5\n",
+        "Date,NAV,,AUM\n,Previous,Current,\n2024-03-27,10.4,10.5,9\n2024-03-28,10.5,10.6,9\n",
+        "Date,Price,Price\nDate,Today,Change\n2024-03-27,10.5,1\n2024-03-28,10.6,1\n",
+    ],
+)
+def test_a_label_of_the_nav_is_no_funds_code(text):
+    assert rows(read(text, fund="F")) == [("F", "2024-03-27", 10.5), ("F", "2024-03-28", 10.6)]
+
+
+def test_a_bond_under_a_shares_symbol_gets_a_code_of_its_own():
+    lines = "A,Debenture,2024-03-28,99\nA,Common,2024-03-28,5\nB,Common,2024-03-28,7\n"
+    table = read(f"Ticker,Type,Date,Close\n{lines}")
+    assert dict(zip(table.codes, table.nav, strict=True)) == {"A": 5, "A Debenture": 99, "B": 7}
+
+
+def test_returns_beside_prices_are_left_out_and_named():
+    text = "date,A,A ret,B,chg\n2024-03-27,10,0.01,0.4,1%\n2024-03-28,11,0.1,0.41,2%\n"
+    table = read(text, layout="wide")
+    assert (table.codes, table.left_out) == (("A", "B"), ("A ret", "chg"))
+
+
+def test_a_sheet_of_payouts_is_applied_and_other_sheets_are_named():
+    navs = [["Date", "A", "B"], *([f"2024-03-{day}", 10.5, 20.5] for day in (22, 25, 26))]
+    paid = [["Fund", "Record Date", "Ex-Date", "Amount", "Reinvestment NAV"]]
+    paid += [["B", "2024-03-26", day, 0.25, 20] for day in ("2023-03-24", "2024-03-23")]
+    table = read(workbook(Prices=navs, Dividends=paid, Fees=[["TER", 0.5]], Legal=[["Text"]]))
+    assert (table.distribution.tolist(), table.left_out) == ([0, 0, 0, 0, 0.25, 0], ("sheet Fees",))
+    nameless = workbook(Prices=navs, Dividends=[row[1:] for row in paid])
+    assert "in the sheet 'Dividends', the funds of the payouts" in refusal(nameless)
+    assert read(nameless, sheet="Prices").left_out == ("sheet Dividends",)

@@ -57,3 +57,33 @@ def test_a_held_gain_is_warned_of_and_can_be_accepted(site):
     assert "auto_adjust=False" in said.err
     site.cli("adjust", "F", "2025-11-13", "--accept", "--note", "checked")
     assert site.sql(GAIN_DAY)[0]["return"] == pytest.approx(40.2 / 32.4802 - 1)
+
+
+def test_each_file_of_holdings_prices_or_forecasts_stores_what_is_expected(site):
+    site.configure(QUICK + '[models.engine]\nkind = "external"')
+    folder = FOLDER.with_name("reported_holdings")
+    queries = {
+        "holdings": "security AS key, weight AS value FROM v_holding WHERE NOT replaced AND fund =",
+        "ingest": "'' AS key, nav AS value, distribution FROM v_nav WHERE fund =",
+        "prices": "security AS key, price AS value FROM v_price WHERE '' =",
+        "forecasts": "level::text AS key, var AS value FROM v_external_forecast WHERE fund =",
+    }
+    cases = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
+    assert len(cases) == 19
+    for case in cases:
+        command, fund, count = case["command"], case["fund"], int(case["rows"])
+        flags = [*["--fund", fund] * bool(fund), *["--model", "engine"] * (command == "forecasts")]
+        before = site.value("SELECT count(*) FROM nav")
+        said = site.cli(command, folder / case["file"], *flags, expect=0 if count else 1)
+        if not count:
+            assert "20 days" in said.err
+            continue
+        stored = site.sql(f"SELECT date::text, {queries[command]} %s", fund)
+        assert (site.value("SELECT count(*) FROM nav") - before or len(stored)) == count, case[
+            "file"
+        ]
+        column, key = (
+            ("distribution", "") if case["key"] == "distribution" else ("value", case["key"])
+        )
+        found = [row[column] for row in stored if (row["date"], row["key"]) == (case["date"], key)]
+        assert found == [pytest.approx(float(case["value"]))], case["file"]

@@ -5,6 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from riskmon.errors import InputError
+from riskmon.feeds.forecasts.options import ForecastOptions
+from riskmon.study.nav_file import DateRange
+from riskmon.study.vendor_file import VendorLayout, read_vendor_file
 from tests.real_data import real_file
 from tests.study.inputs import DAYS, HITS, NAVS, RETURNS, VAR, vendor
 
@@ -157,3 +161,48 @@ def test_timestamps_are_dated_in_the_zone_that_is_given(backtest):
     NAVS.set_axis(evenings).rename("nav").to_csv("utc.csv")
     _, out, notes = backtest("utc.csv", "--model hs --brief --timezone Asia/Tokyo")
     assert f"from {DAYS[1]:%F} to {DAYS[-1]:%F}" in out, notes
+
+
+def test_a_column_of_losses_has_the_sign_of_the_var(rows):
+    flags = "--return-column loss --var-column var --level 0.95 --brief"
+    assert rows(vendor(var=VAR, loss=-RETURNS), flags)[0]["exceedances"] == HITS
+    negative = vendor(var=-VAR, loss=RETURNS)
+    assert rows(negative, f"{flags} --loss-sign negative")[0]["exceedances"] == HITS
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"), [("VaR95", "--level 0.95"), ("VaR_5%", "0.95"), ("VaR99_10d", "10 days")]
+)
+def test_a_header_that_contradicts_the_flags_is_refused(backtest, header, cause):
+    code, _, notes = backtest(vendor(**{header: VAR}), f"--var-column {header} --level 0.99")
+    assert code and cause in notes
+
+
+def test_a_var_that_knows_its_own_return_is_remarked_on(backtest):
+    file = vendor(var=1.645 * np.sqrt((RETURNS**2).ewm(alpha=0.06).mean()))
+    flags = "--var-column var --level 0.95 --brief"
+    notes = backtest(file, flags)[2]
+    assert "(--var-dated for, assumed)" in notes and "give --var-dated as-of" in notes
+    notes = backtest(file, f"{flags} --var-dated as-of")[2]
+    assert "(--var-dated as-of, as stated)" in notes and "very return" not in notes
+
+
+def test_a_vendors_rows_are_sorted_and_bad_ones_named(tmp_path):
+    def read(text):
+        (tmp_path / "c.csv").write_text(text)
+        layout = VendorLayout(["var_99"], [0.99], return_column="p&l")
+        return read_vendor_file(tmp_path / "c.csv", ForecastOptions(), layout, DateRange())
+
+    text = "Date;P&L;VaR 99\n16.01.2024;-1,5%;0,02\n15.01.2024;0,25%;\n15.01.2024;0,25%;\n"
+    found = read(text)
+    assert found.returns.index.strftime("%F").tolist() == ["2024-01-15", "2024-01-16"]
+    assert (found.returns.tolist(), found.fractions) == ([0.0025, -0.015], True)
+    np.testing.assert_array_equal(found.figures[0.99]["var_99"].var, [np.nan, 0.02])
+    assert not read("date,p&l,var 99\n2024-01-15,1,2\n").fractions
+    for bad, cause in (
+        ("date,p&l,var 99\n2024-01-15,high,1\n", "c.csv, line 2: 'high'"),
+        ("date,p&l\n2024-01-15,1\n", "no column 'var_99' among 'date', 'p&l'"),
+        ("date,p&l,var 99\n2024-01-15,1,1\n2024-01-15,2,1\n", "line 3"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            read(bad)

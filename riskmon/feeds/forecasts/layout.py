@@ -25,12 +25,18 @@ _PATTERNS = {
     "horizon": "(var|time)?(horizon|holdingperiod)(in)?(days)?",
 }
 _LEVEL = re.compile(r"(?<!\d)(?:0[.,](9\d*)|(9\d)(?:[._]?(\d))?)(?![\dd]|[ -]day)")
+_TAIL = re.compile(
+    r"(?<![\d.,])(?:(10|5|2[.,]5|1|0[.,][15]) ?(?:%|pct)|0[.,](0(?:5|25|1|05|01))(?!\d))"
+)
+_DAYS = re.compile(
+    r"(?<![\d.,])(\d{1,3})[ _-]?(d|days?)(?![a-z])|(twenty|ten)[ _-]?day|monthly|weekly"
+)
 _NOUNS = {"var": "VaR", "es": "ES", "var_20d": "20-day VaR"}
 
 
 @dataclass(frozen=True)
 class ForecastLayout:
-    """Positions of columns. `figures` has the level None where the `level` column gives it."""
+    """Indexes of columns. `figures` has the level None where the `level` column gives it."""
 
     date: int
     fund: int | None
@@ -65,13 +71,17 @@ def find_layout(grid: Grid, options: ForecastOptions) -> ForecastLayout:
     header = grid.header
     found = {what: _candidates(header, options, what) for what in _PATTERNS}
     if not found["var"]:
+        for name in header.names:
+            refuse_longer_horizon(name, header.line)
         raise header.fault("no VaR column is recognised", f"Name it with {flag('var_column')}")
+    for index in found["var"]:
+        refuse_longer_horizon(header.names[index], header.line)
     level, horizon, hypothetical = (
         _only(header, what, found[what]) for what in ("level", "horizon", "hypothetical")
     )
     levels: list[float | None] = [None]
     if level is None:
-        levels = [*dict.fromkeys(_level_in(header.names[i]) or options.level for i in found["var"])]
+        levels = [*dict.fromkeys(level_in(header.names[i]) or options.level for i in found["var"])]
         if None in levels:
             remedy = f"Name it with {flag('level_column')}, or give {flag('level')}, such as 0.99"
             raise header.fault("no level column is recognised", remedy)
@@ -85,7 +95,7 @@ def find_layout(grid: Grid, options: ForecastOptions) -> ForecastLayout:
             fitting = [
                 index
                 for index in found[what]
-                if (named == own if (named := _level_in(header.names[index])) else owns_plain)
+                if (named == own if (named := level_in(header.names[index])) else owns_plain)
             ]
             if (index := _only(header, what, fitting)) is not None:
                 figures.setdefault(own, {})[what] = index
@@ -102,8 +112,7 @@ def _candidates(header: Header, options: ForecastOptions, what: str) -> list[int
     return [
         index
         for index, name in enumerate(header.names)
-        if re.fullmatch(_PATTERNS[what], "".join(filter(str.isalnum, _LEVEL.sub("", _fold(name)))))
-        and not is_named(name, options)
+        if re.fullmatch(_PATTERNS[what], _bare(name)) and not is_named(name, options)
     ]
 
 
@@ -119,7 +128,28 @@ def _fold(name: str) -> str:
     return unicodedata.normalize("NFKC", name[:100]).casefold()
 
 
-def _level_in(name: str) -> float | None:
-    """The level in a header such as "VaR 97.5%", "var975" or "VaR (0.99)"."""
-    match = _LEVEL.search(_fold(name))
-    return as_level(float("0." + "".join(filter(None, match.groups())))) if match else None
+def _bare(name: str) -> str:
+    """A header without its level, case, spacing and punctuation."""
+    return "".join(filter(str.isalnum, _TAIL.sub("", _LEVEL.sub("", _fold(name)))))
+
+
+def level_in(name: str) -> float | None:
+    """The level in a header such as "VaR 97.5%", "var975" or, by its tail, "VaR 1%"."""
+    if match := _LEVEL.search(_fold(name)):
+        return as_level(float("0." + "".join(filter(None, match.groups()))))
+    if tail := _TAIL.search(_fold(name)):
+        share = float(tail[1].replace(",", ".")) / 100 if tail[1] else float(f"0.{tail[2]}")
+        return as_level(1 - share)
+    return None
+
+
+def refuse_longer_horizon(name: str, line: int) -> None:
+    """Raise Fault if the header of what should be a one-day VaR names more days."""
+    days = _DAYS.search(_fold(name))
+    if days and re.search(_VAR, _bare(name)) and 1 < int(days[1] or 2) <= 30:
+        span = f"{days[1]} days" if days[1] else "more than a day"
+        raise Fault(
+            f"{quoted(name)} is a VaR over {span}, which one day's return cannot judge. Add the "
+            "one-day VaR; a 20-day VaR beside it is used for the limits",
+            line,
+        )

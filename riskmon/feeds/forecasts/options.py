@@ -38,4 +38,12 @@ class ForecastKeys(BaseModel):
 
 
 class ForecastOptions(ForecastKeys, ReadOptions):
-    pass
+    @property
+    def dating_is_stated(self) -> bool:
+        return "var_dated" in self.model_fields_set
+
+    def dated_by_default(self, dating: Literal["as-of", "for"]) -> "ForecastOptions":
+        """The same, with another default for `var_dated`."""
+        if self.dating_is_stated:
+            return self
+        return self.model_construct(self.model_fields_set, **dict(self) | {"var_dated": dating})

@@ -5,21 +5,20 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from riskmon.basics.arrays import Floats
 from riskmon.feeds.cells.codes import clean_code, read_codes
-from riskmon.feeds.cells.dates import read_dates
-from riskmon.feeds.cells.numbers import Numbers, read_numbers
-from riskmon.feeds.faults import Fault, quoted
+from riskmon.feeds.faults import Fault
+from riskmon.feeds.forecasts.figures import DatedRows
 from riskmon.feeds.forecasts.layout import ForecastLayout, find_layout
 from riskmon.feeds.forecasts.options import ForecastOptions, as_level
 from riskmon.feeds.options import flag
 from riskmon.feeds.table import Issue
-from riskmon.feeds.tables.body import Body, dated_body
-from riskmon.feeds.tables.grid import Grid, opened
+from riskmon.feeds.tables.grid import opened
 
 Key = tuple[str, datetime.date, float]  # the fund, the date as written, and the level
 
@@ -55,34 +54,24 @@ def read_forecasts(
     """The checked table, or an InputError that says what to do."""
     with opened(data, name, options, lambda grid: find_layout(grid, options)) as grid:
         layout = find_layout(grid, options)
-        body = dated_body(grid, layout.date, layout.columns)
-        dates, on_dates = read_dates(body.columns[layout.date], body.lines, grid.spellings)
-        cells = _Cells(grid, body, options)
+        cells = _Cells(grid, layout.date, layout.columns, options)
         if layout.horizon is not None:
             cells.refuse_longer_horizons(layout.horizon)
-        given = _given_rows(cells, layout, dates.tolist())
+        given = _given_rows(cells, layout, cells.dates)
         ahead = datetime.timedelta(days=_DAYS_AHEAD if options.var_dated == "for" else 0)
         rows, issues = _checked(given, today + ahead)
-    meaning = "the next NAV's" if options.var_dated == "as-of" else "its own date's"
-    understood = (
-        *grid.understood,
-        *layout.understood(grid.header),
-        on_dates,
-        f"a VaR is judged by {meaning} return",
-        f"a {options.loss_sign} VaR is a loss",
-        *body.understood,
-    )
+    understood = (*grid.understood, *layout.understood(grid.header), *cells.understood)
     unreadable = {issue.line for issue in cells.issues}
     issues = [one for one in issues if one.kind != "no_var" or one.line not in unreadable]
     return ForecastTable(rows, options, (*cells.issues, *issues), understood)
 
 
-class _Cells:
-    """Reads the body's columns, and collects an issue for each cell that has to be left out."""
+class _Cells(DatedRows):
+    """Also reads funds and levels, and keeps an issue for each cell that has to be left out."""
 
-    def __init__(self, grid: Grid, body: Body, options: ForecastOptions) -> None:
-        self.grid, self.body, self.options = grid, body, options
-        self.issues: list[Issue] = []
+    @cached_property
+    def issues(self) -> list[Issue]:
+        return []
 
     def funds(self, column: int | None) -> list[str]:
         if column is not None:
@@ -98,32 +87,28 @@ class _Cells:
         """With 0 for a cell that holds none."""
         # A level has no thousands, so its mark is a decimal one whatever follows it.
         mark = "," if any("," in cell for cell in self.body.columns[column]) else "."
-        values = self._numbers(column, mark).values.tolist()
+        values = self.numbers(column, mark).values.tolist()
         known = {value: as_level(value) for value in values if not math.isnan(value)}
         levels = [known.get(value) or 0 for value in values]
         if 2 * levels.count(0) > len(levels):
-            raise self._fault(column, levels.index(0), "is no confidence level such as 0.99 or 99")
+            raise self.fault(column, levels.index(0), "is no confidence level such as 0.99 or 99")
         return levels
 
     def refuse_longer_horizons(self, column: int) -> None:
         for row, cell in enumerate(self.body.columns[column]):
             if cell.strip().casefold().rstrip("days ") not in ("1", "1.0", "1,0"):
                 cause = "is not 1 day. Give a 20-day VaR in a column var_20d beside the daily one"
-                raise self._fault(column, row, cause)
+                raise self.fault(column, row, cause)
 
     def figures(self, column: int, what: str) -> tuple[Floats, dict[int, str]]:
         """A column as fractions with NaN where there is none, and by row why one was left out."""
-        numbers, options = self._numbers(column, self.options.decimal), self.options
-        key = "return_unit" if what == "hypothetical" else "var_unit"
-        unit, bare = getattr(options, key), np.isfinite(numbers.values) & ~numbers.percent
-        if unit is None and options.var_unit and bare.any():
+        is_return, options = what == "hypothetical", self.options
+        key = "return_unit" if is_return else "var_unit"
+        numbers = self.returns(column) if is_return else self.losses(column)
+        if getattr(options, key) is None and options.var_unit and numbers.bare.any():
             cause = f"may not share the VaR's unit. Give {flag(key)} too"
-            raise self._fault(column, int(bare.argmax()), cause)
-        values = numbers.values.copy()
-        if unit == "percent":  # by way of the text, so that 1.1 gives the bits of 0.011
-            values[bare] = [float(f"{value / 100:.15g}") for value in values[bare].tolist()]
-        if what != "hypothetical" and options.loss_sign == "negative":
-            values = 0.0 - values
+            raise self.fault(column, int(numbers.bare.argmax()), cause)
+        values = numbers.values
         # A month's VaR, as the square root of time gives it, can pass the whole NAV.
         too_large = np.abs(values) > (5 if what == "var_20d" else 1)
         advice = f"Give {flag(key)} percent if it is one, and divide an amount by the net assets"
@@ -134,22 +119,9 @@ class _Cells:
             (too_large, 0.1, "is more than the whole NAV", advice),
         ):
             if bad.mean() > share:
-                raise self._fault(column, int(bad.argmax()), f"{cause}. {remedy}")
-            left_out |= {
-                r: f"{self._cell(column, r)} {cause}" for r in np.flatnonzero(bad).tolist()
-            }
+                raise self.fault(column, int(bad.argmax()), f"{cause}. {remedy}")
+            left_out |= {r: f"{self.cell(column, r)} {cause}" for r in np.flatnonzero(bad).tolist()}
         return np.where(too_large, np.nan, values), left_out
-
-    def _numbers(self, column: int, mark: str | None) -> Numbers:
-        cells = self.body.columns[column]
-        return read_numbers(cells, self.body.lines, mark, self.grid.sheet.delimiter)
-
-    def _cell(self, column: int, row: int) -> str:
-        cell, header = self.body.columns[column][row], self.grid.header.names[column]
-        return f"{quoted(cell) if cell.strip() else 'a blank'} in column {quoted(header)}"
-
-    def _fault(self, column: int, row: int, cause: str) -> Fault:
-        return Fault(f"{self._cell(column, row)} {cause}", self.body.lines[row])
 
 
 def _given_rows(

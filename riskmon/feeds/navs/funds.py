@@ -1,7 +1,7 @@
 """Whose NAV each row of a long table holds."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 
@@ -17,7 +17,7 @@ from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import role_of
-from riskmon.feeds.words import Role
+from riskmon.feeds.words import SIGNS, Role
 
 _FUND_HOUSE = re.compile(r".* mutual fund", re.IGNORECASE)
 _INDIAN = re.compile(r"scheme.?(code|name)|amfi|Historical NAV Data", re.IGNORECASE)
@@ -60,7 +60,25 @@ def row_funds(
             ]
             codes, fund = read_codes(cells, body.lines, doubtful)
             said += (f"share classes with one name: by {quoted(grid.header.names[index])}",)
+    if layout.series_kind is not None:
+        kinds = [cell.strip() for cell in body.columns[layout.series_kind]]
+        if shared := _shared_names(fund, kinds, dates):
+            main = _shares_among(kinds)
+            cells = [
+                f"{name.strip()} {kind}" if at in shared and kind not in main else name
+                for at, name, kind in zip(fund.tolist(), cells, kinds, strict=True)
+            ]
+            codes, fund = read_codes(cells, body.lines, doubtful)
+            header = quoted(grid.header.names[layout.series_kind])
+            said += (f"securities with a share's symbol: by symbol and {header}",)
     return codes, fund, said
+
+
+def _shares_among(kinds: list[str]) -> set[str]:
+    """The series that keep their bare symbols: those known to be shares, or else the commonest."""
+    (first, most), (_, second) = Counter(kinds).most_common(2)
+    known = {kind for kind in set(kinds) if SIGNS["share"].search(kind.lower())}
+    return known or ({first} if most > second else set())
 
 
 def _shared_names(fund: Ints, identifiers: list[str], dates: Days) -> set[int]:

@@ -3,17 +3,26 @@
 import re
 from dataclasses import dataclass, replace
 
-from riskmon.feeds.cells.numbers import is_missing, is_number
+import numpy as np
+
+from riskmon.feeds.cells.numbers import is_missing, is_number, rough_numbers
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.navs import unknown_headers
 from riskmon.feeds.navs.evidence import ENOUGH_ROWS, Evidence, Shape
 from riskmon.feeds.navs.nav_columns import NavColumns, known_nav, nav_columns
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.tables.body import Body
-from riskmon.feeds.tables.clues import clue, is_ex_date, is_fund_name, is_side_date
+from riskmon.feeds.tables.clues import (
+    clue,
+    is_ex_date,
+    is_fund_name,
+    is_side_date,
+    payout_kind,
+    plain_words,
+)
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import Header, role_of, unnumbered
-from riskmon.feeds.words import CODES, PRICES, Role
+from riskmon.feeds.words import CODES, PRICES, SIGNS, Role
 
 _NOT_FUNDS = (Role.MARKET, Role.OTHER, Role.WEIGHT, Role.DISTRIBUTION, Role.SPLIT, *CODES)
 _ALSO_FUND_NAMES = {"value", "dividend", "stock", "yield", "portfolio", "asset"}
@@ -29,6 +38,7 @@ class Layout:
     fund: int | None = None
     share_class: int | None = None
     identifiers: tuple[int, ...] = ()  # ISINs or tickers, beside a fund column that may be a name
+    series_kind: int | None = None  # tells a share from a bond under the same symbol
     descriptions: tuple[int, ...] = ()  # a scheme's name and plan
 
     @property
@@ -37,7 +47,13 @@ class Layout:
 
     @property
     def columns(self) -> list[int]:
-        labels = (self.fund, self.share_class, *self.identifiers, *self.descriptions)
+        labels = (
+            self.fund,
+            self.share_class,
+            self.series_kind,
+            *self.identifiers,
+            *self.descriptions,
+        )
         own = (index for each in self.series for index in each.columns)
         return sorted({*own, *(index for index in labels if index is not None)})
 
@@ -45,6 +61,8 @@ class Layout:
 def is_plainly_navs(grid: Grid, options: ReadOptions) -> bool:
     """Whether the headers alone make it a table of NAVs. Raises Fault if it has no dates."""
     header, dates = grid.header, date_columns(grid, options)
+    if payout_kind(grid.sheet.name) and any(map(is_ex_date, header.names)):
+        return False  # a list of payouts may show the NAV at which each was reinvested
     if options.nav_column:
         header.named(options.nav_column, f"Name the right one with {flag('nav_column')}")
     if header.tickers or header.having(*PRICES) or options.nav_column or options.layout == "wide":
@@ -101,6 +119,8 @@ def find_layout(grid: Grid, body: Body, dates: list[int], options: ReadOptions) 
         aside = evidence.having(Shape.TEXT, Shape.ROW_NUMBER)
         funds = [index for index in _named_columns(header, dates) if index not in aside]
         doubt = unknown_headers.why_not_funds(header, dates[0], evidence)
+        if not doubt and (nav := unknown_headers.lone_nav(header, evidence, bool(options.fund))):
+            return Layout((nav_columns(header, body, nav[0], dates[0], evidence, options),))
         if len(funds) > 1 and not doubt:
             return _wide(header, body, dates, evidence.having(Shape.ROW_NUMBER))
         if len(funds) == 1 and not doubt:
@@ -133,19 +153,37 @@ def _may_be_wide(header: Header, body: Body, options: ReadOptions) -> bool:
 
 
 def _wide(header: Header, body: Body, dates: list[int], row_numbers: list[int]) -> Layout:
-    """A fund for each column, but for those that hold words, such as the weekday."""
+    """A fund for each column, but for those that hold words, such as the weekday, or returns."""
     for index in range(dates[0] + 1, len(header.names)):
         nameless = not header.names[index] and index not in dates
         if nameless and any(map(is_number, body.columns[index])):
             raise header.fault("a column of numbers has no header", "Give it its fund's code")
+    names = set(header.names)
     funds = [
         NavColumns(index, _date_of(index, dates, header), header.names[index])
         for index in _named_columns(header, dates)
         if index not in row_numbers and _has_figures(body, index)
+        if not _holds_returns(header.names[index], body.columns[index], names)
     ]
     if not funds:
         raise header.fault("there is no fund's column", "Add one")
     return Layout(tuple(funds), wide=True)
+
+
+def _holds_returns(name: str, cells: list[str], names: set[str]) -> bool:
+    """Whether a column has percentages, changes of both signs, or small ones beside a price."""
+    sample = [cell for cell in (*cells[:30], *cells[30:][-30:]) if cell]
+    if not any(cell.lstrip()[:1] in "-−(0.," or "%" in cell for cell in sample):
+        return False
+    values = rough_numbers(sample, None)
+    values = values[np.isfinite(values) & (values != 0)]
+    negative, small = (values < 0).sum(), abs(values).max(initial=0) < 0.5
+    stems = (name[:cut].strip("_ .-(") for cut in range(1, len(name)) if not name[cut].isalnum())
+    return bool(len(values)) and bool(
+        sum("%" in cell for cell in sample) > len(sample) / 2
+        or negative > max(1, len(values) / 10)
+        or (small and (negative or any(stem in names for stem in stems)))
+    )
 
 
 def _has_figures(body: Body, column: int) -> bool:
@@ -176,11 +214,20 @@ def _long(
     _refuse_payouts_dated_apart(grid, body, series, dates)
     hinted = [i for i, n in enumerate(header.names) if not role_of(n) and _IDENTIFIER.search(n)]
     labels = [] if options.fund_column else [*header.having(Role.SECURITY), *hinted]
+    by_symbol = fund is not None and role_of(header.names[fund]) is Role.SECURITY
     return Layout(
         (series,),
         fund=fund,
         share_class=next((i for i in header.having(Role.SHARE_CLASS) if i != fund), None),
         identifiers=tuple(index for index in labels if index != fund),
+        series_kind=next(
+            (
+                i
+                for i, n in enumerate(header.names)
+                if by_symbol and SIGNS["series"].search(plain_words(n))
+            ),
+            None,
+        ),
         descriptions=tuple(
             index
             for index, name in enumerate(header.names)

@@ -23,9 +23,9 @@ _DIVIDEND_PLAN = re.compile(
 
 
 def payout_columns(
-    header: Header, body: Body, nav: int, evidence: Evidence, options: ReadOptions
+    header: Header, body: Body, nav: int | None, evidence: Evidence, options: ReadOptions
 ) -> list[int]:
-    """The columns to add up: a total alone, or else its parts."""
+    """The columns to add up: a total alone, or else its parts. `nav` is the NAV's, if any."""
     if options.distribution_column:
         return [header.named(options.distribution_column, _remedy())]
     by_kind: dict[str, list[int]] = {}
@@ -36,7 +36,7 @@ def payout_columns(
             continue
         kind = payout_kind(name) or ("distribution" if known else None)
         if kind and (known or (not role and _holds_amounts(body.columns[index]))):  # noqa: SIM102
-            if not _is_paid_daily(evidence, index, nav):
+            if nav is None or not _is_paid_daily(evidence, index, nav):
                 by_kind.setdefault(kind, []).append(index)
     paid = {
         index: np.nan_to_num(rough_numbers(body.columns[index], options.decimal))

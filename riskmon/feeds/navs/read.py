@@ -14,11 +14,12 @@ from riskmon.feeds.cells.codes import clean_code, read_codes
 from riskmon.feeds.cells.dates import read_dates
 from riskmon.feeds.cells.events import ColumnReader, read_distributions, read_splits
 from riskmon.feeds.cells.numbers import is_missing, is_number, read_numbers, settled_mark
-from riskmon.feeds.faults import Fault, quoted
+from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.navs import funds, parts
 from riskmon.feeds.navs.checks import RawNavs, checked
 from riskmon.feeds.navs.layout import Layout, date_columns, find_layout, no_nav_column
 from riskmon.feeds.navs.nav_columns import NavColumns
+from riskmon.feeds.navs.sheets import read_other_sheets, with_payouts
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.table import NavTable
 from riskmon.feeds.tables.body import Body, dated_parts
@@ -135,6 +136,9 @@ def _table(
         unchecked=unchecked,
         line=np.array(lines, np.int64),
     )
+    others = read_other_sheets(grid, options, codes, any(each.total_return for each in series))
+    if others.understood:
+        raw = with_payouts(raw, others.payouts)
     left_out = tuple(dict.fromkeys(names[i] or f"column {i + 1}" for i in sorted(survey.left_out)))
     understood = (
         *grid.understood,
@@ -143,13 +147,16 @@ def _table(
         + (", each for the funds beside it" if len(layout.dates) > 1 else ""),
         *dict.fromkeys(line for each in series for line in each.understood),
         *([f"columns with figures left out: {', '.join(map(quoted, left_out))}"] * bool(left_out)),
+        *others.understood,
+        *([f"sheets with figures left out: {listed(others.left_out)}"] * bool(others.left_out)),
         days[1],
         *navs.understood,
         *body.understood,
     )
     table = checked(raw, today, any(each.adjusted for each in series), understood)
     _refuse_conflicts(survey, table, options)
-    paid = distribution is not None or any(each.total_return for each in series)
+    left_out += tuple(f"sheet {name}" for name in others.left_out)
+    paid = raw.distribution is not None or any(each.total_return for each in series)
     plans = set() if paid else funds.payout_plans(grid, layout, body, codes, fund)
     return replace(table, left_out=left_out, payout_plans=tuple(sorted(plans & set(table.codes))))
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from riskmon.feeds.cells.numbers import is_number
 from riskmon.feeds.navs.evidence import ENOUGH_ROWS, Evidence, Shape, is_whole
 from riskmon.feeds.tables.body import Body
 from riskmon.feeds.tables.clues import clue, is_fund_name, is_measure, payout_kind
@@ -54,6 +55,21 @@ def why_not_funds(header: Header, date: int, evidence: Evidence) -> str | None:
         if (large and (whole or alone)) or (alone and not evidence.move_together(prices[0], index)):
             return f"{names[index]!r} may be a count or a total"
     return None
+
+
+def lone_nav(header: Header, evidence: Evidence, fund_given: bool) -> list[int]:
+    """The column, if any, that is one fund's NAV under a label such as "NAV ufficiale".
+
+    It is the only one with such a word, and either the only price or that of a fund that is given.
+    """
+    names, prices = header.names, evidence.having(Shape.PRICE, Shape.DOUBTFUL)
+    labelled = [index for index in prices if clue(names[index]) is Role.NAV]
+    if len(labelled) == 1 and len(evidence.cells) > 1:
+        alone = len(prices) == 1 and not is_fund_name(names[labelled[0]])
+        return labelled if fund_given or alone else []
+    others = (evidence.cells[index] for index in evidence.cells if index not in prices)
+    garbled = [cells for cells in others if any(map(is_number, cells))]
+    return prices if fund_given and len(prices) == 1 and garbled else []
 
 
 def _is_one_label(header: str, cells: list[str]) -> bool:

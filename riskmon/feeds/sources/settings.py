@@ -75,7 +75,8 @@ class FileSource(_Source, ForecastKeys, ReadOptions):
 
     @property
     def options(self) -> ForecastOptions:
-        return ForecastOptions(**{key: getattr(self, key) for key in ForecastOptions.model_fields})
+        stated = self.model_fields_set.intersection(ForecastOptions.model_fields)
+        return ForecastOptions(**{key: getattr(self, key) for key in stated})
 
 
 class WebSource(_Source):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -38,6 +38,7 @@ class Grid:
     first_rows: list[Row]
     rows: Iterator[Row]  # all rows below the header, once
     spellings: Spellings
+    others: tuple[Sheet, ...] = ()  # the file's other sheets
 
     @property
     def understood(self) -> tuple[str, ...]:
@@ -95,11 +96,13 @@ def opened(
             if len(archive) > 1:
                 raise Fault("it is a zip archive of several files. Unpack it and name one")
             ((_, data),) = archive
-        sheets = selected(read_sheets(data, options), options.sheet)
+        every = read_sheets(data, options)
+        sheets = selected(every, options.sheet)
         if len(sheets) > 1:
             sheets = [_only_fitting(sheets, options, spellings, check)]
     with blamed_on(name, sheets[0].row_word):
-        yield _grid(sheets[0], options, spellings)
+        others = tuple(sheet for sheet in every if sheet is not sheets[0])
+        yield replace(grid_of(sheets[0], options, spellings), others=others)
 
 
 def selected(sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
@@ -125,7 +128,7 @@ def _only_fitting(
     faults = []
     for sheet in sheets:
         try:
-            doubtful = check(_grid(sheet, options, spellings)) is False
+            doubtful = check(grid_of(sheet, options, spellings)) is False
             (possible if doubtful else fitting).append(sheet)
         except Fault as fault:
             faults.append(f"In {quoted(sheet.name)}, {fault}")
@@ -138,7 +141,8 @@ def _only_fitting(
     raise Fault(". ".join([f"none of the sheets {names} can be read", *faults[:3]]))
 
 
-def _grid(sheet: Sheet, options: ReadOptions, spellings: Spellings) -> Grid:
+def grid_of(sheet: Sheet, options: ReadOptions, spellings: Spellings) -> Grid:
+    """The sheet's table, under the row that looks most like a header."""
     if sheet.row_word == HOLDING:
         raise Fault("it is a file of holdings. Load it with `riskmon holdings`")
     rows = sheet.rows()

@@ -5,11 +5,21 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 
 from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.formats.sheet import Row, filled
 from riskmon.feeds.options import ReadOptions, flag
-from riskmon.feeds.words import CODES, CURRENCY, HEADERS, LONGEST_HEADER, PRICES, Role, spelling
+from riskmon.feeds.words import (
+    CODES,
+    CURRENCY,
+    HEADERS,
+    LONGEST_HEADER,
+    PRICES,
+    SIGNS,
+    Role,
+    spelling,
+)
 
 _UNIT = re.compile(
     rf"[(\[] ?(?:(?:in )?{CURRENCY}|per (?:unit|share)|[dmy/. -]{{6,12}}) ?[)\]]"
@@ -152,6 +162,34 @@ def _with_tickers(header: Header, above: Sequence[Row], options: ReadOptions) ->
     return header
 
 
+def _with_lower_row(upper: Row, lower: Row) -> Header | None:
+    """A header whose cells span several columns, which the next row divides: "NAV" over "Today"
+    and "Previous". The one part that is no earlier figure keeps the plain name."""
+    cells = [(a.strip(), b.strip()) for a, b in zip_longest(upper[1], lower[1], fillvalue="")]
+    dates = [part in ("", name) for name, part in cells if role_of(name) is Role.DATE]
+    if not any(dates) or any(char.isdigit() for _, part in cells for char in part):
+        return None
+    spans: list[tuple[str, list[str]]] = []
+    for name, part in cells:
+        if spans and part and spans[-1][1][0] and name in ("", spans[-1][0]):
+            spans[-1][1].append(part)
+        else:
+            spans.append((name, [part * (part != name)]))
+    earlier = {part for _, part in cells if SIGNS["earlier"].search(part.lower())}
+    if not any(name and parts[1:] for name, parts in spans) or not (
+        earlier or any(part and not name for name, part in cells)
+    ):
+        return None
+    names = []
+    for name, parts in spans:
+        current = [part for part in parts if part not in earlier]
+        for part in parts:
+            plain = name if current == [part] and role_of(name) else ""
+            own = part if role_of(part) and role_of(name) else ""
+            names.append(plain or own or f"{name} {part}".strip())
+    return header_of((lower[0], names))
+
+
 def find_header(
     head: Sequence[Row], options: ReadOptions, is_date: Callable[[str], bool]
 ) -> Header | None:
@@ -172,5 +210,8 @@ def find_header(
     best = max(filter(could_be, head), key=score, default=None)
     if best is None:
         return None
+    lower = next((row for row in head if row[0] > best[0]), None)
+    if lower and could_be(lower) and (joined := _with_lower_row(best, lower)):
+        return joined
     above = [row for row in head if row[0] < best[0] and could_be((row[0], [*row[1], ""]))]
     return _with_tickers(header_of(best), above, options)
