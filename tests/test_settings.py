@@ -66,7 +66,12 @@ def test_blend_is_official_and_else_the_first_model(tmp_path):
 def test_the_starter_file_holds_the_defaults_and_its_examples_are_valid(tmp_path):
     text = (bundled("templates") / "riskmon.toml").read_text()
     rules = {"horizon_method": "simulated", "extend_window": True}
-    assert read(tmp_path, text) == Settings(official_model="adaptive", rules=rules)
+    assert read(tmp_path, text) == Settings(
+        official_model="adaptive",
+        alerts={"challengers": "monthly"},
+        review={"longest_silence_days": 92},
+        rules=rules,
+    )
     examples = read(tmp_path, re.sub(r"(?m)^# (?=\[|\w+ = )", "", text))
     assert (examples.backtest, examples.email.port) == (Settings().backtest, 587)
 

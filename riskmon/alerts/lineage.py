@@ -37,7 +37,11 @@ class Heir:
     def told_as(self) -> Alert | None:
         """The ancestor whose last announcement readers will take for this episode's."""
         told = [alert for alert in self.ancestors if alert.told]
-        return max(told, key=lambda a: (a.told != "withdrawn", a.opened_on), default=None)
+        return max(
+            told,
+            key=lambda a: (not a.continued_by, a.told != "withdrawn", a.opened_on),
+            default=None,
+        )
 
 
 @dataclass

@@ -6,7 +6,15 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tests.alerts.trouble import acknowledge, calm, open_alerts, scaled, settings, told
+from tests.alerts.trouble import (
+    a_week_passes,
+    acknowledge,
+    calm,
+    open_alerts,
+    scaled,
+    settings,
+    told,
+)
 from tests.harness import navs_from, noise, text_of
 from tests.real_data import real_file
 from tests.reports.scenes import Page, html_of
@@ -31,9 +39,10 @@ def test_a_breach_is_mailed_with_each_nav_until_acknowledged_and_then_when_much_
     assert told(site, as_of=A[66][1]) == ""
     text = told(site, scaled(A[66:67], 0.85))
     today, before = use(site, A[66][1]), use(site, A[65][1])
-    assert f"VaR limit breached (A {today})" in text
+    assert f"Still over the VaR limit (A {today})" in text
     assert f"A: over, {today} (at the NAV before: {before})" in text
-    assert "VaR limit breached: A (1 day)" in text
+    assert f"since {A[65][1]}, not acknowledged" in text
+    assert text.partition("Action needed")[2].count("VaR limit") == 1
     acknowledge(site, "breach")
     assert told(site, scaled(A[67:68], 0.8)) == ""
     assert f"It was last mailed at {today}." in told(site, scaled(A[68:69], 0.68))
@@ -44,13 +53,18 @@ def test_other_news_never_hides_a_breach_or_a_waiting_alert(new_site):
     site = new_site(settings(UCITS))
     told(site, [*A[:65], *scaled(A[65:66], 0.85), *calm(61, "B")])
     acknowledge(site, "breach")
+    a_week_passes(site)
     text = told(site, calm(65, "B"))
-    assert re.search(r"VaR limit breached \(A \d+%\); NAV no longer overdue \(B\)", text)
+    assert re.search(r"NAV no longer overdue \(B\); Still over the VaR limit \(A \d+%\)", text)
     assert "nothing" not in text.lower()
 
     site = new_site(settings())
     told(site, [*A[:65], *scaled(A[65:66], 0.1), *calm(61, "B")])
-    assert "1 serious alert waits; NAV no longer overdue (B)" in told(site, calm(65, "B"))
+    assert told(site, calm(65, "B")) == ""  # the end of a warning waits for other mail
+    a_week_passes(site)
+    text = told(site)
+    assert "NAV no longer overdue (B); 1 serious alert waits" in text
+    assert "Action needed: A" in text
 
 
 def test_a_market_wide_day_is_one_item_under_the_largest_losses(new_site):
@@ -58,7 +72,8 @@ def test_a_market_wide_day_is_one_item_under_the_largest_losses(new_site):
     told(site, of_house(0, 65))
     day = HOUSE[0][65][1]
     text = told(site, [scaled(f[65:66], 0.93 - n / 1000)[0] for n, f in enumerate(HOUSE)])
-    assert "Market-wide fall (12 funds)" in text
+    assert "Market-wide fall (12 funds, worst F11 lost 7.2%)" in text
+    assert "image/png" in [part.get_content_type() for part in site.messages()[-1].walk()]
     query = "SELECT var, -realized_return AS loss FROM v_exceedance WHERE fund = 'F11'"
     (worst,) = site.sql(query)
     assert f"VaR: - F11: {worst['loss']:.2%} (VaR {worst['var']:.2%}, exceeded) - F10" in text
@@ -71,6 +86,8 @@ def test_a_feed_that_is_late_for_twelve_funds_is_one_item(new_site):
     told(site, of_house(0, 65))
     text = told(site, as_of=HOUSE[0][70][1])
     assert text.count("No NAV has arrived") == text.count("What to do") == 1
+    assert "look for one cause" in text
+    assert "closed = true" not in text
     assert all(fund[0][0] in text for fund in HOUSE)
 
 
@@ -80,7 +97,9 @@ def test_changed_settings_that_restate_many_alerts_are_one_item(new_site):
     assert "VaR limit breached" in told(site, of_house(0, 65))
     site.configure(settings(limited))
     text = told(site)
-    assert "Changed settings (rules) restated 12 earlier items" in text
+    assert "12 earlier items changed" in text
+    assert "The cause is changed settings (rules.absolute_limit)." in text
+    assert f"changes = [{{ from = {HOUSE[0][64][1]}, absolute_limit = NEW }}]" in text
     assert len(text.split()) < 200
     (attachment,) = site.messages()[-1].iter_attachments()
     assert attachment.get_content().count("withdrawn") == 12
@@ -215,3 +234,36 @@ def test_a_fund_that_hovers_around_its_warning_level_sends_one_message_a_week(ne
     subjects = [told(site, as_of=day)[20:42] for _, day, _ in rows[-6:]]
     assert site.value("SELECT count(*) FROM v_alert WHERE rule = 'warning'") == 3
     assert subjects == ["VaR close to its limit", "", "", "", "", "Back below the warning"]
+
+
+def test_in_a_new_workspace_challengers_ride_with_other_mail_or_come_monthly(new_site):
+    more = "[models.wide]\nkind = 'hs'\nmin_history = 40\n[alerts]\nchallengers = 'monthly'\n"
+    more += "exceedance_levels = []\n[email]\nto = ['all@example.com']\n"
+    more += "[funds.A]\nto = ['manager@example.com']"
+    returns = np.resize([0.01, -0.01], 160)
+    returns[[10, *range(45, 160, 15)]] = -0.05
+    rows = navs_from(returns)
+    for last, other_news in ((rows[-1], []), (rows[-12], calm(140, "B"))):
+        site = new_site(settings(more, top="official_model = 'wide'"))
+        assert told(site, rows, rows[-24][1]) == told(site, as_of=rows[-13][1]) == ""
+        assert "Challenger models" in told(site, other_news, last[1])
+        assert site.column("SELECT recipient FROM v_message") == ["all@example.com"]
+
+
+@pytest.mark.parametrize(
+    ("factor", "lead", "words"),
+    [
+        (0.96, "VaR exceeded (A lost 3.0%)", "Even a sound model"),
+        (0.74, "A lost 25.3%, 11 times its VaR", "That is no ordinary bad day"),
+        (0.49, "A fell 50.5%, not yet counted", "A: 50.51% (not yet counted)"),
+        (1.36, "A rose 37.4%, far more than usual", "Ask the administrator whether"),
+    ],
+)
+def test_the_days_worst_fact_leads_with_its_size_and_words_that_fit(new_site, factor, lead, words):
+    site = new_site(settings())
+    told(site, A[:65] + calm(61, "LATE"))
+    text = told(site, scaled(A[65:66], factor))
+    assert text.startswith(f"riskmon {A[65][1]}: {lead}")
+    assert Page(html_of(site.messages()[-1])).text.partition("2020 ")[2].startswith(lead)
+    assert words in text
+    assert ("Even a sound model" in text) == (factor == 0.96)

@@ -47,9 +47,10 @@ def test_open_stay_repeat_acknowledge_resolve_reopen(site, timeline):
     assert timeline(OPENS + 4) == []
     assert timeline(OPENS + 5) == ["reminder"]
     assert timeline(OPENS + 6) == []
-    assert timeline(OPENS + 10) == ["reminder"]
+    assert timeline(OPENS + 10) == []  # each reminder comes twice as late as the last
+    assert timeline(OPENS + 15) == ["reminder"]
     site.cli("alerts", "ack", 1, "--by", "risk desk", "--note", "under review")
-    assert timeline(OPENS + 15) == []
+    assert timeline(OPENS + 20) == []
     assert timeline(RESOLVES - 1) == []
     verdict = "SELECT verdict FROM v_backtest_latest WHERE span = 'rolling'"
     assert site.value(verdict) == "pass"  # at 1%, but not yet at recover_at
@@ -101,7 +102,7 @@ def test_a_resolution_is_announced_only_if_its_alert_was(site, timeline):
     silence(site, RESOLVES - 1, "--model", "normal")
     assert timeline(OPENS) == timeline(RESOLVES) == []
     assert site.value("SELECT resolved_on FROM v_alert") == ROWS[RESOLVES][1]
-    assert site.messages() == []
+    assert [message["Subject"][20:] for message in site.messages()] == ["Alerts silenced"]
 
 
 def test_a_challenger_is_told_once_and_can_be_muted(site, timeline):

@@ -9,7 +9,7 @@ from riskmon.alerts.kinds import kind_named
 from riskmon.alerts.records import Notice
 from riskmon.daily import rules, run
 from riskmon.daily.forecasting import task
-from tests.alerts.trouble import alert_id, calm, open_alerts, scaled, settings, told
+from tests.alerts.trouble import a_week_passes, alert_id, calm, open_alerts, scaled, settings, told
 from tests.harness import navs_from, noise, text_of, write_csv
 from tests.real_data import real_file
 from tests.reports.scenes import composed
@@ -37,7 +37,7 @@ def test_a_large_move_across_a_gap_stays_open_until_it_is_settled(site, factor, 
     assert "Reminder" in told(site, back[:8])
     assert open_alerts(site) == {(kind, "serious")}
     site.cli("adjust", "A", back[0][1], "--accept", "--note", "real")
-    assert "settled" in told(site)
+    assert "explained (A)" in told(site)
     assert (kind, "serious") not in open_alerts(site)
 
 
@@ -91,6 +91,7 @@ def test_a_frozen_nav_is_told_after_a_week_and_when_it_moves_again(site):
     assert f"has not changed since {A[64][1]}" in told(site, repeated(A[64:], 5))
     assert "NAV frozen" not in told(site, repeated(A[64:], 25))
     assert open_alerts(site) == {("flat", "warning")}
+    a_week_passes(site)
     assert "NAV moves again" in told(site, A[90:91])
 
 
@@ -111,13 +112,16 @@ def test_a_reversed_move_is_told_and_named_by_the_breach_until_it_is_settled(sit
     assert f'A {A[65][1]} --drop --note "wrong NAV"' in commands[0]
     assert commands[0] in text
     move = 1.38 * A[65][2] / A[64][2] - 1
-    doubt = f"The suspect NAV of {A[65][1]} ({move:+.1%}, undone by the next) is in the model's"
+    doubt = f"Without the suspect NAV of {A[65][1]} ({move:+.1%}), the use on"
     assert "VaR limit breached" in text
     assert doubt in text
+    assert "so that NAV may be the cause" in text
+    assert f"It only undoes the suspect NAV of {A[65][1]}." in text
+    assert f"adjust A {A[66][1]}" not in text
     assert doubt in told(site, A[68:69])
     site.cli(*shlex.split(commands[remedy])[1:])
     text = told(site, A[69:70])
-    assert "Suspect NAV settled" in text
+    assert "Suspect NAV explained" in text
     assert doubt not in text
     assert (("breach", "serious") in open_alerts(site)) == bool(remedy)
 
@@ -127,7 +131,7 @@ def test_the_real_bad_print_of_rkf4_is_told(new_site):
     site.cli("ingest", real_file("data/navs/thailand.csv"))
     text = told(site, as_of="2017-08-10")
     assert "riskmon adjust RKF4 2017-08-01 --drop" in text
-    assert "The suspect NAV of 2017-08-01" in text
+    assert "Without the suspect NAV of 2017-08-01" in text
 
 
 def test_a_silence_by_id_leaves_the_funds_other_limit_alerts_alone(site):
@@ -168,7 +172,9 @@ def test_making_a_failing_challenger_official_is_news(new_site, challengers):
 def test_a_silenced_exceedance_is_never_corrected_by_mail(site):
     scope = ["--kind", "exceedance", "--until", A[65][1]]
     site.cli("alerts", "silence", *scope, "--by", "me", "--reason", "known")
-    assert told(site, scaled(A[65:66], 0.95)) == ""
+    text = told(site, scaled(A[65:66], 0.95))
+    assert "a silence of exceedances of every fund" in text
+    assert "VaR exceeded" not in text
     assert told(site, A[65:67]) == ""
 
 
@@ -178,7 +184,7 @@ def test_a_breach_that_came_and_went_during_downtime_is_told_once(new_site):
     told(watched, A[:65])
     after = scaled(A[65:], 0.9)
     text = told(watched, after)
-    assert "Began and ended unseen: VaR limit breached (A)" in text
+    assert "Found after it had ended: VaR limit breached (A)" in text
     assert f"A, {A[65][1]}: loss of" in text
     assert told(watched) == ""
     assert "limit breached" not in told(late, A[:65] + after)
@@ -187,7 +193,7 @@ def test_a_breach_that_came_and_went_during_downtime_is_told_once(new_site):
 def test_an_absurd_nav_is_held_and_the_other_funds_news_goes_out(site):
     told(site, calm(64, "B"))
     text = told(site, [("B", A[65][1], 1e-310), ("B", A[66][1], 100), *scaled(A[65:67], 0.9)])
-    assert "NAV jump held" in text
+    assert "B fell 100.0%, not yet counted" in text
     assert f"A, {A[65][1]}: loss of" in text
 
 
@@ -228,7 +234,7 @@ def test_a_fund_that_cannot_be_forecast_has_its_held_move_told_and_no_false_all_
     site.cli("alerts", "silence", *scope)
     assert "ZeroDivisionError" in told(site, A[65:66], expect=1)
     text = told(site, scaled(A[66:67], 0.3), expect=1)
-    assert "No official VaR (A); NAV jump held (A)" in text
+    assert "A fell 70.3%, not yet counted; No official VaR (A)" in text
     monkeypatch.setattr(run, "advance_funds", broken)
     assert "made again" not in told(site, scaled(A[67:68], 0.3), expect=1)
 
@@ -242,7 +248,7 @@ def test_a_failure_that_came_and_went_is_told_once_the_rules_work_again(new_site
     with monkeypatch.context() as patch:
         patch.setattr(rules, "grade_backtests", broken)
         told(site, rows, expect=1)
-    assert "Began and ended unseen: Official model fails (A)" in told(site)
+    assert "Found after it had ended: Official model fails (A)" in told(site)
 
 
 def test_those_who_follow_one_fund_hear_that_monitoring_has_stopped(new_site):

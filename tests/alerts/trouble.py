@@ -49,3 +49,8 @@ def alert_id(site, name):
 
 def acknowledge(site, name):
     site.cli("alerts", "ack", alert_id(site, name), "--by", "desk", "--note", "seen")
+
+
+def a_week_passes(site):
+    """So that the next run sends the news that waits for other mail."""
+    site.sql("UPDATE memo SET value = value::date - 7 WHERE key = 'last weekly summary'")

@@ -165,7 +165,8 @@ def test_the_worst_comes_first(site):
     ]
     ((outgoing, message),) = composed(site, alerts, [exceedance("LOST")])
     assert outgoing.subject == (
-        "riskmon 2021-03-01: VaR limit breached (OVER); Official model fails (FAILS)"
+        "riskmon 2021-03-01: VaR limit breached (OVER); Official model fails (FAILS); "
+        "VaR exceeded (LOST lost 3.0%)"
     )
     assert len(outgoing.alerts) == 5
     for part in both_parts(message):
@@ -179,9 +180,12 @@ def test_the_worst_comes_first(site):
 def test_a_reminder_leaves_room_in_the_subject_for_the_news(site):
     old = [(alert("limit", "A", LIMIT, rule="breach"), Reason.REMINDER), (alert(), Reason.REMINDER)]
     ((outgoing, _),) = composed(site, old, [exceedance("B")])
-    assert outgoing.subject.endswith("Reminder: VaR limit breached (A); VaR exceeded (B)")
+    assert outgoing.subject.endswith(
+        "VaR exceeded (B lost 3.0%); Reminder: VaR limit breached (A); "
+        "Reminder: Official model fails (A)"
+    )
     ((outgoing, _),) = composed(site, [*old, alert(fund="C")])
-    assert outgoing.subject.endswith("Official model fails (C); Reminder: VaR limit breached (A)")
+    assert ": Official model fails (C); Reminder: VaR limit breached (A)" in outgoing.subject
 
 
 def test_challengers_alone_are_marked_as_such(site):

@@ -179,4 +179,4 @@ def test_a_suspect_nav_behind_a_breach_is_named(new_site):
     day = date(2020, 6, 10)
     site.ingest([(*row[:2], row[2] * (1.3 if row[:2] == ("U", day) else 1)) for row in NAVS])
     site.run()
-    assert f"U: The suspect NAV of {day}" in Page.at(report(site)).text
+    assert f"U: Without the suspect NAV of {day}" in Page.at(report(site)).text

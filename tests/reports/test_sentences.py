@@ -51,8 +51,8 @@ HISTORY = {"regime": "sec-18f-4", "returns": 500, "required": 756}
         ),
         (
             alert("limit", facts=LIMIT | {"since": "2021-02-19", "board_days": 5}, rule="board"),
-            "In breach since 2021-02-19, more than 5 business days: the 20-day VaR of 25.00% of "
-            "NAV is 125% of the UCITS limit of 20.00%.",
+            "In breach since 2021-02-19, and not back within 5 business days: the 20-day VaR of "
+            "25.00% of NAV is 125% of the UCITS limit of 20.00%.",
         ),
         (
             alert("limit", facts=HISTORY | {"window": 500}, rule="history"),

@@ -62,16 +62,16 @@ def test_from_a_mail_to_an_issued_report(serve, new_site, mail, tab):
     assert tab.get_by_role("status").inner_text() == "Acknowledged 3 alerts."
     assert "Official model fails" not in tab.inner_text("main")
 
-    press(tab, "Settle the NAV", "link")
+    press(tab, "Say what happened to the NAV", "link")
     assert tab.get_by_label("New units per old unit").input_value() == "10"
     tab.get_by_label("The units were split").check()
     press(tab, "Show the returns after it")
     row = tab.get_by_role("row", name=str(SPLIT_DAY)).inner_text().split()
-    assert row[2:5] == ["-89.90%", "held", "1.00%"]
+    assert row[2:6] == ["-89.90%", "not", "counted", "1.00%"]
     assert site.sql("SELECT * FROM v_adjustment") == []
     tab.get_by_label("Why, for the record").fill("Ten for one")
-    press(tab, "Settle the NAV")
-    assert "next run checks it again" in desk.signed_in().page("/").text
+    press(tab, "Record it")
+    assert "next run checks it again" in desk.signed_in().page("/waiting").text
     site.run()
 
     press(tab, "Reports", "link")
@@ -109,12 +109,16 @@ def test_from_a_mail_to_an_issued_report(serve, new_site, mail, tab):
 def test_the_other_pages_a_silence_and_a_charts_days(desk, tab):
     tab.goto(desk.site.cli("web", "--link", REVIEWER).out)
     tab.get_by_role("button", name="Sign in").click()
+    press(tab, "Waiting", "link")
     tab.get_by_label("All on this page").check()
     tab.get_by_label("Note, for the record").fill("Known")
     tab.get_by_text("Silence instead").click()
     tab.get_by_label("Last silent day").fill("2030-01-01")
-    press(tab, "Silence")
-    assert tab.get_by_text("silenced through").count() == tab.locator(".entry").count() > 4
+    with tab.expect_navigation():
+        tab.get_by_label("Last silent day").press("Enter")
+    check_page(tab)
+    assert desk.site.column("SELECT DISTINCT action FROM v_review") == ["silence"]
+    assert tab.get_by_text("silenced through").count() == tab.locator(".task").count() > 4
     press(tab, "Silences", "link")
     tab.get_by_label("Silence 1", exact=True).check()
     tab.get_by_label("Why they end").fill("Not after all")

@@ -13,6 +13,12 @@ CODES = ("OWN", "SECRET", "SPLIT")
 def walk(desk):
     """For each route that is not public, a request that a reviewer may make, on others' funds."""
     site, alert = desk.site, desk.alert_of("SECRET")
+    sec = "[funds.SECRET]\nregime = 'sec-18f-4'\nabsolute_limit = 0.05\n"
+    desk.configure(more=f"{sec}[review]\nsecond_approver = true\n")
+    site.run()
+    site.cli("report", "--period", "2020Q2", "--issue", "--by", "ann")
+    desk.configure(more=sec)
+    board = site.value("SELECT id FROM v_alert WHERE rule = 'board'")
     site.cli("report", "--period", "2020Q2", "--issue", "--by", "ann")
     site.cli("alerts", "silence", alert, "--by", "ann", "--reason", "x", "--until", "2030-01-01")
     held = site.value("SELECT nav FROM v_nav WHERE fund = 'SPLIT' AND date = %s", SPLIT_DAY)
@@ -21,6 +27,10 @@ def walk(desk):
     message = site.value("SELECT min(id) FROM v_message WHERE recipient IS NULL")
     requests = {
         "GET /": ("/", None),
+        "GET /what-if": ("/what-if?fund=SECRET", None),
+        "GET /stress": ("/stress", None),
+        "GET /waiting": ("/waiting", None),
+        "GET /requests": ("/requests", None),
         "GET /alerts/{id}": (f"/alerts/{alert}", None),
         "GET /funds": ("/funds", None),
         "GET /funds/{code:path}": ("/funds/SECRET", None),
@@ -38,6 +48,8 @@ def walk(desk):
         "GET /messages/{id}.eml": (f"/messages/{message}.eml", None),
         "GET /status": ("/status", None),
         "POST /acknowledge": ("/acknowledge", {"id": alert}),
+        "POST /done": ("/done", {"id": board, "duty": "board-report"}),
+        "POST /requests/{id}": ("/requests/1", {"answer": "reject"}),
         "POST /days/{day}": (f"/days/{CRASH}", {"fund": "SECRET"}),
         "POST /silences": ("/silences", {"id": alert, "until": "2030-01-01"}),
         "POST /lift": ("/lift", {"id": 1}),

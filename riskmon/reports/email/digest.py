@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from css_inline import inline
 
+from riskmon.alerts.commands import Remedy
 from riskmon.alerts.kind import SECTIONS, Account
 from riskmon.alerts.records import Alert, Notice, Reason
 from riskmon.basics.wording import level_name, one_line
@@ -166,17 +167,14 @@ class DigestWriter:
         elif group[0].summed_up:
             section.cards.append(Card("", "", [entries.restatement_of(group)]))
         elif share_a_table(group):
-            accounts = [own for own, _ in self._accounts(group[:allowance], False)]
-            example = entries.remedies(group[0], self.settings, self.as_of)
-            section.cards.append(Card("", "", [entries.table_of(group, accounts, example)]))
+            accounts, _, offered = zip(*self._accounts(group[:allowance], False), strict=True)
+            section.cards.append(Card("", "", [entries.table_of(group, accounts, offered[0])]))
             section.left_out += len(group[allowance:])
         else:
-            for item, (account, evidence) in zip(group, self._accounts(group, True), strict=True):
-                offered = entries.remedies(item, self.settings, self.as_of)
-                entry, card = (
-                    entries.entry_of(item, account, offered),
-                    Card(**self._row(item.about)),
-                )
+            told = self._accounts(group, True)
+            for item, (account, evidence, offered) in zip(group, told, strict=True):
+                entry = entries.entry_of(item, account, offered)
+                card = Card(**self._row(item.about))
                 card = next((c for c in section.cards if c.fund == card.fund != ""), card)
                 if account.charted and evidence.track:
                     charted = self._charted(entry, item.alerts[0], evidence.track)
@@ -185,17 +183,21 @@ class DigestWriter:
                     section.cards.append(card)
                 card.entries.append(entry)
 
-    def _accounts(self, items: Sequence[Item], in_full: bool) -> list[tuple[Account, Evidence]]:
+    def _accounts(
+        self, items: Sequence[Item], in_full: bool
+    ) -> list[tuple[Account, Evidence, Sequence[Remedy | str]]]:
         found = iter(self.figures.evidence([a for item in items for a in item.alerts[:1]], in_full))
         accounts = []
         for item in items:
             evidence = next(found) if item.alerts else Evidence()
             try:
                 account = entries.account_of(item, evidence, self.settings, self.as_of)
+                offered = entries.remedies(item, self.settings, self.as_of)
             except Exception as error:
                 self.figures.failed(f"The item of {item.fund}", error)
                 account = Account(one_line(f"Its figures could not be worded ({error!r})."))
-            accounts.append((account, evidence))
+                offered = []
+            accounts.append((account, evidence, offered))
         return accounts
 
     def _row(self, about: Alert | Notice) -> dict[str, Any]:

@@ -120,7 +120,7 @@ def _known(connection: Connection, changes: Changes) -> list[Known]:
     sql = f"""
         SELECT l.*, NULL AS fund, {_KNOWN_FROM} AS first, {_KNOWN_UNTIL} AS until
         FROM {SINCE} JOIN alert l ON l.asset_id = w.id
-        WHERE l.kind = ANY(:kinds) AND l.continued_by IS NULL
+        WHERE l.kind = ANY(:kinds)
           AND (l.told IS NOT NULL OR l.id IN (SELECT about FROM alert_review))
           AND {_KNOWN_UNTIL} > w.since
     """
