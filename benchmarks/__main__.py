@@ -23,7 +23,9 @@ from benchmarks.holdings import holdings
 from benchmarks.house import house
 from benchmarks.market import market
 from benchmarks.measures import Bench, Line, at_least, at_most
+from benchmarks.replay import replays
 from benchmarks.series import cut_funds, real_returns, write_navs
+from benchmarks.stress import stress_accuracy, stress_day
 from riskmon.cli.output import Format, print_rows
 from riskmon.daily.forecasting.task import warm_up
 from riskmon.store.server import embedded
@@ -124,7 +126,8 @@ def _verdict(line: Line) -> str:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (fits, backfill, new_day, market, house, holdings)}
+    every = (fits, backfill, new_day, market, house, holdings, replays, stress_accuracy, stress_day)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--funds", type=int, help="default: 1,000, and 8,732 for the market")

@@ -81,7 +81,7 @@ def by_pandas(returns: pd.DataFrame, weights: pd.DataFrame) -> tuple[Floats, Flo
     return np.array(figures), contributions.to_numpy()
 
 
-def replays(bench: Bench | None = None) -> Iterator[Line]:
+def replays(bench: Bench) -> Iterator[Line]:
     returns, weights = made_up(HOLDINGS)
     by_riskmon(returns, weights)  # loading the kernels is no part of a backfill
     large, seconds, figures = made_up(10 * HOLDINGS), [], []
@@ -108,8 +108,3 @@ def replays(bench: Bench | None = None) -> Iterator[Line]:
     peak = tracemalloc.get_traced_memory()[1] / 1e9
     tracemalloc.stop()
     yield Line("Memory that it then takes", "1.5 GB or less", f"{peak:.2f} GB", peak <= 1.5)
-
-
-if __name__ == "__main__":
-    for line in replays():
-        print(f"{line.measure}: {line.measured}; target {line.target}")

@@ -45,7 +45,7 @@ def cases(navs: pd.DataFrame, factors: pd.DataFrame, episodes: Sequence[str]) ->
     )
 
 
-def accuracy(bench: Bench | None = None) -> Iterator[Line]:
+def stress_accuracy(bench: Bench) -> Iterator[Line]:
     """Each episode is estimated from the data up to its eve. Needs the real data."""
     if not FACTORS.exists():
         return
@@ -109,8 +109,3 @@ def stress_day(bench: Bench) -> Iterator[Line]:
     assert count == funds * len(scenarios)
     without, with_tests = map(statistics.median, times)
     yield at_most(f"A day with {funds:,} funds in 20 scenarios", with_tests, without, 1.2)
-
-
-if __name__ == "__main__":
-    for line in accuracy():
-        print(f"{line.measure}: {line.measured}; target {line.target}")

@@ -14,9 +14,10 @@ from riskmon.alerts.episodes import Changes
 from riskmon.alerts.kinds import stress as limit_kind
 from riskmon.alerts.kinds import stress_overdue
 from riskmon.daily.context import RunContext
+from riskmon.portfolio.factor_history import FactorHistory
 from riskmon.portfolio.holdings import Rules
 from riskmon.portfolio.market import Factor, Market
-from riskmon.portfolio.scenarios import FactorHistory, Scenario
+from riskmon.portfolio.scenarios import Scenario
 from riskmon.portfolio.stress import OLDEST
 from riskmon.portfolio.stress_test import StressTest, Subject, stress_tests, with_main_drivers
 from riskmon.settings import Settings

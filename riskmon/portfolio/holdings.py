@@ -1,12 +1,18 @@
-"""What a fund holds, and the rules for when that gives a figure."""
+"""What a fund holds, and the rules for when that gives a figure.
+
+The settings loader imports this, so it must not import numpy.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
-from riskmon.basics.arrays import Bools, Days, Floats
+    from riskmon.basics.arrays import Bools, Days, Floats
 
 # "share" is anything that is valued by its own prices, and "future" includes a swap on a price.
 Kind = Literal["share", "cash", "forward", "future", "bond", "bond_future", "option"]

@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from riskmon.basics.arrays import Codes, Days, Floats, Ints
+from riskmon.portfolio.scenarios import FactorKind as FactorKind
 
-FactorKind = Literal["price", "fx", "yield", "spread", "volatility"]
 Route = tuple[tuple[str, int], ...]  # exchange rates to multiply (1) or divide (-1) by
 
 # How well a move is known. It is LATE if it starts from an older price than its interval does,

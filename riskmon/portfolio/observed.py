@@ -9,7 +9,8 @@ import numpy as np
 
 from riskmon.basics.arrays import Bools, Codes, Days, Floats, Ints
 from riskmon.basics.wording import counted
-from riskmon.portfolio.book import Book, book_of
+from riskmon.portfolio.binding import book_of
+from riskmon.portfolio.book import Book
 from riskmon.portfolio.holdings import FundHistory, Holdings, Reason, Rules
 from riskmon.portfolio.market import EXACT, MISSING, Market
 from riskmon.portfolio.revalue import Moves, moved, revalue

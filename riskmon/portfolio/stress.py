@@ -8,17 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmon.basics.arrays import Bools, Codes, Floats
+from riskmon.portfolio.factor_history import LEAST_STEPS, STEP, WINDOW, FactorHistory
 from riskmon.portfolio.lived import OwnReturns
 from riskmon.portfolio.regression import Fits, regress
-from riskmon.portfolio.scenarios import (
-    LEAST_STEPS,
-    SHOCK_DAYS,
-    STEP,
-    WINDOW,
-    FactorHistory,
-    Scenario,
-    Why,
-)
+from riskmon.portfolio.scenarios import SHOCK_DAYS, Scenario, Why
 
 LEAST_EXPLAINED = 0.5
 # What a debt fund loses in a crisis is mostly credit, which hardly shows in calm years. So without

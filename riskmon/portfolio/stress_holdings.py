@@ -7,23 +7,21 @@ import numpy as np
 
 from riskmon.basics.arrays import Bools, Floats
 from riskmon.portfolio.book import Book
+from riskmon.portfolio.factor_history import (
+    LEAST_STEPS,
+    STEP,
+    WINDOW,
+    FactorHistory,
+    Observations,
+    weekdays,
+)
 from riskmon.portfolio.holdings import Reason, Rules
 from riskmon.portfolio.market import MISSING, Market
 from riskmon.portfolio.observed import Past
 from riskmon.portfolio.regression import regress
 from riskmon.portfolio.replay import coverage_of
 from riskmon.portfolio.revalue import Moves, Revaluation, revalue
-from riskmon.portfolio.scenarios import (
-    LEAST_STEPS,
-    SHOCK_DAYS,
-    STEP,
-    WINDOW,
-    FactorHistory,
-    Observations,
-    Scenario,
-    Why,
-    weekdays,
-)
+from riskmon.portfolio.scenarios import SHOCK_DAYS, Scenario, Why
 from riskmon.portfolio.stress import Estimates, Reverse, margins, reverse_of, scenario_moves
 
 MarketBetween = Callable[[np.datetime64, np.datetime64], Market]  # episodes may lie far back

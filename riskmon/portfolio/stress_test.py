@@ -7,10 +7,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from riskmon.basics.arrays import Floats
+from riskmon.portfolio.factor_history import WINDOW, FactorHistory, weekdays
 from riskmon.portfolio.holdings import FundHistory, Holdings, Reason, Rules
 from riskmon.portfolio.lived import Extremes, OwnReturns, extremes, lived_through
 from riskmon.portfolio.observed import books_on
-from riskmon.portfolio.scenarios import OWN_WORST, WINDOW, FactorHistory, Scenario, Why, weekdays
+from riskmon.portfolio.scenarios import OWN_WORST, Scenario, Why
 from riskmon.portfolio.stress import Estimates, NavFund, estimate_from_navs
 from riskmon.portfolio.stress_holdings import MarketBetween, estimate_from_holdings
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     ValidationError,
@@ -81,8 +80,11 @@ class ScenarioSettings(Section):
         return self
 
     def scenario(self, name: str, factors: Mapping[str, FactorSettings]) -> Scenario:
+        import numpy as np
+
         if not self.shocks:
-            return Scenario(name, self.title or name, *map(np.datetime64, (self.start, self.end)))
+            start, end = np.datetime64(self.start), np.datetime64(self.end)
+            return Scenario(name, self.title or name, start, end)
         sizes = tuple((key, shock_size(key, text, factors)) for key, text in self.shocks.items())
         stated = ", ".join(f"{key} {text}" for key, text in self.shocks.items())
         return Scenario(name, self.title or name, None, None, sizes, self.others == "still", stated)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from riskmon.basics.returns import GAP, derive_returns
 from riskmon.errors import InputError, UsageError
+from riskmon.portfolio.factor_history import FactorHistory
 from riskmon.portfolio.holdings import RULES, FundHistory, Rules
 from riskmon.portfolio.lived import OwnReturns
 from riskmon.portfolio.market import Market
-from riskmon.portfolio.scenarios import FactorHistory
 from riskmon.portfolio.stress import Reverse
 from riskmon.portfolio.stress_test import COLUMNS, Subject, stress_tests
 from riskmon.settings.factors import FactorSettings

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from riskmon.portfolio.book import book_of
+from riskmon.portfolio.binding import book_of
 from riskmon.portfolio.holdings import Terms
 from riskmon.portfolio.instruments import bond_figures, implied_volatility, option_value
 from riskmon.portfolio.revalue import Moves, revalue
