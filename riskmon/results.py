@@ -3,10 +3,10 @@
 Returns, VaR and ES are fractions of NAV.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from riskmon.backtests.counts import exceeded
 from riskmon.basics.arrays import Bools, Days, Floats
@@ -160,6 +160,15 @@ class Intervention:
 
 
 @dataclass(frozen=True)
+class BreachCause:
+    """What a fund's holdings say of its breach. A sentence is empty if they say nothing."""
+
+    moved: str  # how trades and the market moved the VaR on its first day
+    cause: str | None  # the key of `duties.CAUSES` that this suggests
+    contributors: str
+
+
+@dataclass(frozen=True)
 class Evidence:
     """How things stand today for one alert, which may have opened months ago."""
 
@@ -168,5 +177,47 @@ class Evidence:
     challenger: BacktestState | None = None  # the best that passes
     limit: Mapping[str, Any] | None = None  # the facts of a limit alert, and as_of
     returns: int | None = None  # how many the fund has
+    holdings: BreachCause | None = None
     closed: bool = False  # the alert ended only because the fund did
     doubt: str = ""  # a sentence on a NAV that may be wrong, and so the cause
+
+
+class HoldingShare(NamedTuple):
+    """One holding of a VaR from holdings. The shares of a fund's holdings add up to 1."""
+
+    security: str
+    name: str | None
+    sector: str | None
+    currency: str | None
+    weight: float
+    share: float
+
+
+@dataclass(frozen=True)
+class HoldingsRisk:
+    """A one-day VaR from holdings and what it is made of, or the `reason` why there is none."""
+
+    model: str
+    level: float
+    as_of: date
+    portfolio_date: date
+    priced: float  # shares of gross exposure, as are the next two
+    filled: float
+    unpriced: float
+    reason: str | None
+    notes: str | None
+    var: float | None
+    net_assets: float | None  # on `portfolio_date`
+    currency: str | None
+    by_risk: Sequence[float] | None  # shares, in the order of portfolio.revalue.RISKS
+    holdings: Sequence[HoldingShare]  # the largest share first
+
+
+class BreachSplit(NamedTuple):
+    """How the VaR of a fund's holdings moved on a breach's first day, as fractions of NAV."""
+
+    since: date  # the last date on which the fund was within its limit
+    days: int  # the VaR's horizon
+    before: float
+    market: float
+    trades: float | None  # None if no portfolio is dated between the two days

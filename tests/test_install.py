@@ -1,15 +1,18 @@
 """The demo, from the checkout and from the two ways to install it."""
 
+import email
 import os
 import re
 import shlex
 import subprocess
 import sys
+from email.policy import default
 from pathlib import Path
 
 import pytest
 
 from riskmon.store.server import embedded
+from tests.harness import text_of
 
 CHECKOUT = Path(__file__).parents[1]
 
@@ -28,10 +31,13 @@ def check_demo(command, folder):
         shown = run(*command, "demo")
         named = dict(re.findall(r"(?m)^(Email|Report|Try): +(.*)$", shown))
         assert "market series standing in for" in shown
-        assert re.search(
-            r"(?m)^adaptive \(official\)( +(pass|fail|conservative) \(\d+\)){6}$", shown
-        )
-        assert b"text/html" in Path(named["Email"]).read_bytes()
+        verdict = r" +(pass|fail|conservative) \(\d+\)"
+        assert re.search(rf"(?m)^adaptive({verdict}){{2}}({verdict}\*){{6}}$", shown)
+        assert re.search(rf"(?m)^portfolio({verdict}\*){{2}}$", shown)
+        mail = email.message_from_bytes(Path(named["Email"]).read_bytes(), policy=default)
+        assert mail.get_body(("html",)) is not None
+        assert "made-up fund" in shown
+        assert re.search(r"\(MADE-UP\), 2008-09-29: loss .*? led by SP500", text_of(mail))
         assert "NASDAQ" in Path(named["Report"]).read_text(encoding="utf-8")
         assert shown.splitlines()[-1].endswith(" web --open demo@example.com")
         assert "2008-09-29" in run("env", *shlex.split(named["Try"]))

@@ -32,6 +32,7 @@ from riskmon.cli import (
     status,
     stress,
     web,
+    what_if,
 )
 from riskmon.errors import RiskmonError
 from riskmon.version import __version__
@@ -60,6 +61,7 @@ for _command in (
     files.securities,
     files.prices,
     files.factors,
+    what_if.what_if,
     forecasts.forecasts,
     backtest.backtest,
     sql.sql,

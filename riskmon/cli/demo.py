@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _QUERY = (
-    "SELECT fund, realized_on, var, realized_return FROM v_exceedance "
-    "WHERE model = '{model}' AND level = 0.99 ORDER BY excess DESC LIMIT 5"
+    "SELECT fund, realized_on, var, realized_return FROM v_official_forecast "
+    "WHERE exceeded AND level = 0.99 ORDER BY var + realized_return LIMIT 5"
 )
 
 
@@ -47,7 +47,7 @@ def demo(
     ] = None,
 ) -> None:
     """Build a workspace on real market series and run everything once."""
-    from riskmon.admin.demo import FIRST_DAY, LAST_DAY, REVIEWER, demo_workspace
+    from riskmon.admin.demo import EVE, FIRST_DAY, LAST_DAY, MADE_UP, REVIEWER, demo_workspace
     from riskmon.admin.setup import create_database
     from riskmon.basics.workers import Workers
     from riskmon.daily.run import daily_run
@@ -57,13 +57,14 @@ def demo(
     workspace = demo_workspace(home_folder(context) or Path("riskmon-demo"))
     log.info("Building the demo in %s. The first run also compiles the models.", workspace.home)
     create_database(workspace)
-    result = daily_run(workspace, LAST_DAY, Workers())
+    results = [daily_run(workspace, day, Workers()) for day in (EVE, LAST_DAY)]
     with connect(workspace) as connection:
         report = publish(connection, workspace, LAST_DAY, None, workspace.reports)
 
     print(
         "\nThe S&P 500, the NASDAQ Composite and WTI crude oil are market series standing in for\n"
-        f"funds, from {FIRST_DAY} to {LAST_DAY}. Verdicts on the last 250 days, with exceedances:\n"
+        f"funds, from {FIRST_DAY} to {LAST_DAY}. {MADE_UP} is a made-up fund that holds them.\n"
+        "Verdicts on the last 250 days, with exceedances; * marks each fund's official model:\n"
     )
     _print_verdicts(workspace)
     command = f"{_own_command()} --home {shlex.quote(os.path.relpath(workspace.home))}"
@@ -71,10 +72,10 @@ def demo(
         command = f"RISKMON_DATABASE_URL= {command}"
     print(f"\nEmail:  {max((workspace.home / 'mail').glob('*.eml'), default='none')}")
     print(f"Report: {report}")
-    print(f'Try:    {command} sql "{_QUERY.format(model=workspace.settings.official)}"')
+    print(f'Try:    {command} sql "{_QUERY}"')
     print(f"Its database keeps running until: {command} db stop")
     print(f"Desk:   {command} web --open {REVIEWER}")
-    if result.problems:
+    if any(result.problems for result in results):
         raise typer.Exit(1)
 
 
@@ -96,9 +97,13 @@ def _print_verdicts(workspace: "Workspace") -> None:
     with connect(workspace) as connection:
         found = latest_verdicts(connection)
     columns = sorted({(fund, level) for fund, _, level in found})
+    official = {fund: settings.mandates(fund)[-1].model for fund, _ in columns}
     rows = [
-        [f"{model} (official)" if model == settings.official else model]
-        + [found.get((fund, model, level), "") for fund, level in columns]
+        [model]
+        + [
+            found.get((fund, model, level), "") + "*" * (model == official[fund])
+            for fund, level in columns
+        ]
         for model in settings.models
         if any(key[1] == model for key in found)
     ]

@@ -16,7 +16,15 @@ from riskmon.store.issued_reports import Recomputed
 from riskmon.store.queries import reporting
 
 # Only a new NAV can end an alert of these kinds.
-_ENDED_BY_NAVS = ("limit", "overshootings", "backtest", "conservative", "fit", "drift")
+_ENDED_BY_NAVS = (
+    "limit",
+    "limit_unknown",
+    "overshootings",
+    "backtest",
+    "conservative",
+    "fit",
+    "drift",
+)
 _FUNDS_AT_ONCE = 250
 
 

@@ -202,7 +202,11 @@ def _regime(
     window = {name: spec.window if spec.has_window else 0 for name, spec in specs.items()}
     windows = np.array([window[mandate.model] for mandate in daily], np.int64)
     regimes = [mandate.regime for mandate in daily]
-    found = history_episodes(follower, regimes, ordinals["date"], ordinals["ordinal"], windows)
+    # A model on holdings sees the history of their prices, however young the fund is.
+    replays = np.array([specs[mandate.model].input == "replay" for mandate in daily], bool)
+    seen = np.where(replays, ordinals["replayed"], ordinals["ordinal"])
+    windows[replays & (seen == 0)] = 0
+    found = history_episodes(follower, regimes, ordinals["date"], seen, windows)
     if any(mandate.regime == UCITS for mandate in mandates):
         follower = replace(follower, level=settings.overshooting_level)
         own = forecasts[forecasts["judged"] & (forecasts["level"] == follower.level)]

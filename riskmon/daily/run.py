@@ -18,6 +18,7 @@ from riskmon.daily.deliver import deliver
 from riskmon.daily.forecasting.batches import advance_funds
 from riskmon.daily.forecasting.task import warm_up
 from riskmon.daily.heartbeat import beat
+from riskmon.daily.holdings import read_the_holdings
 from riskmon.daily.pull import pull_sources
 from riskmon.daily.rules import apply_rules
 from riskmon.daily.setbacks import cause_of, contained, note_refused_mail, warn_plainly
@@ -114,6 +115,8 @@ def _work_out_news(run: RunContext, workers: Workers, failures: list[str]) -> No
     with contained(run, "Closed funds and issued reports were not checked", failures):
         end_alerts_of_closed_funds(run)
         compare_issued_reports(run)
+    with contained(run, "NAVs were not compared with the holdings", failures):
+        read_the_holdings(run)
     with contained(run, "Refused mail was not looked for", failures):
         note_refused_mail(run)
 

@@ -13,6 +13,7 @@ from riskmon.alerts.peers import PEER_DAYS, compare, is_far
 from riskmon.alerts.records import Facts, Notice
 from riskmon.basics.returns import REVERSAL
 from riskmon.basics.wording import listed, one_line, use_name
+from riskmon.publishing.holdings import explain_losses
 from riskmon.results import Circumstances
 from riskmon.settings import Settings
 from riskmon.store.forecasts import limit_use, official
@@ -94,6 +95,7 @@ def circumstances(
     """By fund and day, what bears on how each of these exceedances is to be read."""
     keys = [(notice.fund or "", notice.date or date.min) for notice in exceedances]
     falls, found = lone_falls(connection, settings, exceedances), {}
+    explained = explain_losses(connection, keys)
     for key, around in zip(keys, doubtful.surroundings(connection, keys), strict=True):
         dates, undoes, adjusted = around
         spans = long_spans(dates[:-1], dates[1:], settings.mandates(key[0]).business_days)
@@ -102,6 +104,7 @@ def circumstances(
             adjusted=adjusted,
             undoes=dates[-2].item() if undoes else None,
             alone=falls.get(key),
+            why=explained.get(key, ""),
         )
     return found
 
@@ -109,7 +112,10 @@ def circumstances(
 def lone_falls(
     connection: Connection, settings: Settings, exceedances: Sequence[Notice]
 ) -> dict[tuple[str, date], str]:
-    """By fund and day, for each far fall that has peers: a clause if it fell alone, else ""."""
+    """By fund and day, for each far fall that has peers: a clause if it fell alone, else "".
+
+    Where the holdings' return is known, the NAV has been compared with that instead.
+    """
     far = [
         (notice.fund, notice.date)
         for notice in exceedances
@@ -117,6 +123,9 @@ def lone_falls(
         and notice.date
         and is_far(notice.facts["realized_return"], notice.facts["var"])
     ]
+    if far:
+        explained = explain_losses(connection, far)
+        far = [key for key in far if key not in explained]
     if not far:
         return {}
     benchmarks = {code: settings.mandate(code, day).benchmark for code, day in far}

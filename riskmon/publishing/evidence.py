@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -12,6 +12,7 @@ from riskmon.alerts.grading import JUDGED_KINDS
 from riskmon.alerts.kinds import kind_named
 from riskmon.alerts.records import Alert, Facts
 from riskmon.publishing.doubts import Doubts
+from riskmon.publishing.holdings import explain_breach
 from riskmon.reports.challengers import best_challenger
 from riskmon.reports.charts.chart import Chart
 from riskmon.reports.charts.standard import limit_chart, returns_chart
@@ -55,6 +56,7 @@ def read_evidence(
     official_ids = {a.fund or "": ids[a.fund or ""] for a in on_var if not a.challenger}
     doubts = Doubts(connection, settings, official_ids, as_of)
     on_limit = cache(doubts.on_limit)  # a breach and its board alert share the answer
+    from_holdings = cache(partial(explain_breach, connection, settings))
     judged = {ids[alert.fund or ""] for alert in on_var if alert.kind in JUDGED_KINDS}
     backtests = evidence.backtests(connection, judged, as_of)
     for alert in on_var:
@@ -70,6 +72,9 @@ def read_evidence(
         if "use" in alert.facts:
             day = own.limit["as_of"] if own.limit and alert.outlasts(as_of) else alert.opened_on
             own = replace(own, doubt=on_limit(code, day))
+            if alert.rule in ("breach", "board"):
+                began = date.fromisoformat(alert.facts.get("since", str(alert.opened_on)))
+                own = replace(own, holdings=from_holdings(ids[code], code, began, day))
         elif own.track and not alert.challenger:
             # A wrong NAV inflates the VaR for as long as it is in the window, but is itself counted
             # as an exceedance only while it is among the days of the backtest.

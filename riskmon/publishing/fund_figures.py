@@ -22,7 +22,7 @@ from riskmon.settings import Settings
 from riskmon.store import drift
 from riskmon.store.alerting.nav_checks import dormant_ids
 from riskmon.store.apart import apart
-from riskmon.store.forecasts import limit_use
+from riskmon.store.forecasts import limit_use, replays
 from riskmon.store.queries import evidence, reporting
 
 _Item = TypeVar("_Item", Fund, Alert)
@@ -104,6 +104,7 @@ class FigureReader:
         dormant, limits = dormant_ids(connection, ids), limit_facts(connection, as_of, ids)
         by_holdings = {name for name, spec in settings.models.items() if spec.input == "holdings"}
         stress = last_tests(connection, as_of, ids)
+        replayed = any(spec.input == "replay" for spec in settings.models.values())
         longest = max(spec.window for spec in settings.models.values())
         for fund in funds:
             own = {(test.model, test.level): tracks[test.series_id] for test in leading[fund.id]}
@@ -126,6 +127,11 @@ class FigureReader:
                     for forecast in forecasts[fund.id]
                     if forecast.model in by_holdings and forecast.level == headline_level(settings)
                 ],
+                portfolio=replays.risk_on(
+                    connection, fund.id, as_of, headline_level(settings), self._official(fund)
+                )
+                if replayed
+                else None,
                 alerts=alerts[fund.id],
                 accounts={a.id: accounts[a.id] for a in alerts[fund.id] if a.id in accounts},
                 reviews=reviews[fund.code],

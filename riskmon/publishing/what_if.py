@@ -12,9 +12,9 @@ from sqlalchemy import Connection
 from riskmon.basics.returns import FIRST
 from riskmon.basics.wording import one_line
 from riskmon.errors import UsageError
+from riskmon.portfolio.explain import what_if
 from riskmon.portfolio.holdings import Terms
 from riskmon.portfolio.replay import Replay
-from riskmon.publishing.holdings import COMPUTING
 from riskmon.settings import Mandate, Settings
 from riskmon.store.forecasts import limit_use, official, replays
 from riskmon.store.inputs import assets
@@ -25,7 +25,7 @@ _EXAMPLE = "such as AAPL=5% or AAPL=0.05"
 
 
 class Figure(NamedTuple):
-    """A line of the result. Weights and VaRs are fractions of NAV, and a use is one of the limit."""
+    """A line of the result. Weights and VaRs are fractions of NAV, and use is of the limit."""
 
     name: str
     before: float
@@ -95,18 +95,15 @@ def try_trade(
     wanted = {fund_id: replays.Wanted(returns, day, spec.window, settings.currency_of(code))}
     fund = replays.read_portfolios(reader, wanted, settings.data.gap_days, terms.values())[fund_id]
 
-    with COMPUTING:
-        from riskmon.portfolio.explain import what_if
-
-        given = fund.history, fund.market, spec, rules.level, changes, settings.holdings.rules
-        one_day = what_if(*given, None, terms)
-        for when, own in (("now", one_day.before), ("after the trade", one_day.after)):
-            if own.reason:
-                raise UsageError(f"The fund has no VaR from holdings {when}. {own.reason.text}")
-        var = np.array([one_day.var_before, one_day.var_after])
-        over_horizon = var * math.sqrt(rules.horizon_days)
-        if simulated := rules.horizon_method == "simulated" and spec.can_simulate:
-            over_horizon = np.array(what_if(*given, rules.horizon_days, terms)[2:])
+    given = fund.history, fund.market, spec, rules.level, changes, settings.holdings.rules
+    one_day = what_if(*given, None, terms)
+    for when, own in (("now", one_day.before), ("after the trade", one_day.after)):
+        if own.reason:
+            raise UsageError(f"The fund has no VaR from holdings {when}. {own.reason.text}")
+    var = np.array([one_day.var_before, one_day.var_after])
+    over_horizon = var * math.sqrt(rules.horizon_days)
+    if simulated := rules.horizon_method == "simulated" and spec.can_simulate:
+        over_horizon = np.array(what_if(*given, rules.horizon_days, terms)[2:])
 
     method = "simulated" if simulated else "by the square root of time"
     figures = [

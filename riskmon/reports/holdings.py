@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
 
-from riskmon.basics.wording import listed, one_line
-from riskmon.portfolio.summary import HoldingShare, HoldingsRisk
+from riskmon.basics.wording import listed, one_line, use_name
 from riskmon.reports.charts.chart import Bars, RowChart, percent_scale
 from riskmon.reports.charts.inline import inline_chart
+from riskmon.results import BreachSplit, HoldingShare, HoldingsRisk
 
 MOST_HOLDINGS = 100  # in the page's table
 _CHARTED = 10
@@ -35,7 +36,30 @@ def loss_sentence(
 
 def contributors_sentence(risk: HoldingsRisk) -> str:
     named = [f"{one_line(own.security, 40)} ({own.share:.0%})" for own in risk.holdings[:_NAMED]]
-    return f"On {risk.as_of} the largest shares of its VaR were {listed(named, _NAMED)}."
+    return f"{listed(named, _NAMED)}, as shares of the holdings' VaR on {risk.as_of}."
+
+
+def breach_cause(
+    began: date, split: BreachSplit, use: float, new_mandate: bool
+) -> tuple[str, str | None]:
+    """What moved the VaR on a breach's first day, and the key of the cause that this suggests.
+
+    That is the trades if, without them, the day's `use` would have been within the limit.
+    """
+    untraded = split.before + split.market
+    after = untraded + (split.trades or 0)
+    moved = (
+        f"From {split.since} to {began} the {split.days}-day VaR of its holdings went from "
+        f"{split.before:.2%} to {after:.2%} of NAV"
+    )
+    if split.trades is None:
+        return f"{moved}. No portfolio of {began} is loaded, so any trades are unknown.", None
+    moved += f": {split.trades:+z.2%} by trades and {split.market:+z.2%} by the market."
+    if new_mandate or after <= 0:
+        return moved + " Its limit or its model also changed that day." * new_mandate, None
+    if (without := use * untraded / after) <= 1:
+        return f"{moved} Without the trades its use would have been {use_name(without)}.", "trades"
+    return f"{moved} It would have passed its limit without trading.", "market"
 
 
 def holdings_context(risk: HoldingsRisk, currency: str | None) -> dict[str, Any]:

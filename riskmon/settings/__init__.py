@@ -183,18 +183,6 @@ class Settings(Section):
         """What applies to this fund's forecast dated `day`."""
         return self.mandates(code).on(day)
 
-    def official_terms(self, code: str) -> list[tuple[date, str]]:
-        return [(first, model) for first, _, model in self.mandates(code).official]
-
-    def official_spans(self, code: str) -> list[tuple[date, date, str]]:
-        return self.mandates(code).official
-
-    def last_term(self, code: str) -> OfficialTerm:
-        return official_terms(self, self.fund(code))[-1]
-
-    def official_on(self, code: str, day: date) -> str:
-        return self.mandate(code, day).model
-
     @property
     def official(self) -> str:
         """The house's latest official model, for users' templates. Code asks for a `mandate`."""
@@ -231,9 +219,3 @@ class Settings(Section):
     def currency_of(self, code: str) -> str | None:
         """The currency of the fund's NAVs, if the settings state it."""
         return self.fund(code).currency or self.currency
-
-    def rules_for(self, code: str) -> RuleSettings:
-        return self.mandates(code)[-1].rules
-
-    def calendar_of(self, code: str) -> tuple[str | None, tuple[date, ...]]:
-        return self.mandates(code)[-1].calendar, self.mandates(code)[-1].holidays

@@ -111,7 +111,7 @@ class Mandates(tuple[Mandate, ...]):
         for first in sorted({mandate.first for mandate in (*self, *other)}):
             one, two = self.on(first), other.on(first)
             if (one.model, one.limit_terms()) != (two.model, two.limit_terms()):
-                return first - timedelta(days=first > date.min)
+                return _day_before(first)
         return date.max
 
     def board_day(self, began: date) -> date | None:
@@ -135,6 +135,10 @@ class Mandates(tuple[Mandate, ...]):
         return None
 
 
+def _day_before(day: date) -> date:
+    return day if day == date.min else day - timedelta(days=1)
+
+
 def work_out(settings: "Settings", fund: FundSettings) -> Mandates:
     """The mandates of a fund with these settings of its own."""
     terms = official_terms(settings, fund)
@@ -146,7 +150,7 @@ def work_out(settings: "Settings", fund: FundSettings) -> Mandates:
         if found and replace(found[-1], first=first) == mandate:
             continue
         if found:
-            found[-1] = replace(found[-1], last=first - timedelta(days=1))
+            found[-1] = replace(found[-1], last=_day_before(first))
         found.append(mandate)
     return Mandates(found)
 

@@ -17,6 +17,7 @@ from riskmon.web.pages import (
     sign_in,
     silences,
     stress,
+    what_if,
 )
 from riskmon.web.visit import Visit
 
@@ -52,6 +53,7 @@ ROUTES = (
     DeskRoute("GET", "/funds", READER, funds.overview),
     DeskRoute("GET", "/funds/{code:path}", READER, funds.show),
     DeskRoute("GET", "/stress", READER, stress.show),
+    DeskRoute("GET", "/what-if", READER, what_if.show),
     DeskRoute("GET", "/days", READER, days.choose),
     DeskRoute("GET", "/days/{day}", READER, days.show),
     DeskRoute("POST", "/days/{day}", REVIEWER, days.note),

@@ -1,5 +1,7 @@
 """A VaR from holdings through the daily run: stored, corrected, alerted on and explained."""
 
+import json
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -154,6 +156,7 @@ def test_a_limit_rests_on_the_simulated_portfolio_and_on_the_benchmarks_navs(sit
     assert (use["var"], use["benchmark_var"]) == pytest.approx((own, index), 1e-4)
     rules = site.column("SELECT rule FROM v_alert WHERE kind IN ('overshootings', 'limit')")
     assert "hypothetical" in rules
+    assert "history" not in rules
     site.cli("verify")
 
 
@@ -164,3 +167,26 @@ def test_a_model_on_holdings_adds_to_the_default_set_and_refuses_what_it_cannot_
     for wrong in {"kind": "varcov"}, {"kind": "garch", "refit_every": 5}:
         with pytest.raises(ValidationError, match=r"remove (it|refit_every)"):
             Settings.model_validate({"models": {"book": book | wrong}})
+
+
+def test_a_trade_is_tried_without_being_stored_and_agrees_with_the_run(site):
+    site.configure(f"{OFFICIAL}[funds.A]\nabsolute_limit = 0.2")
+    site.ingest(fund(MIXED))
+    prices(site)
+    holdings(site, daily({"X": 60, "CASH": 40}, [130]))
+    holdings(site, daily({"X": 20, "Y": 50, "CASH": 30}, [130]), "UNLAUNCHED")
+    site.run()
+    stored = site.value("SELECT use FROM v_limit_use")
+
+    def tried(*arguments):
+        rows = json.loads(site.cli("what-if", *arguments, "--format", "json").out)
+        return {row["figure"]: (row["before"], row["after"]) for row in rows}
+
+    found = tried("A", "X=20%", "Y=0.5")
+    var = -np.quantile(0.2 * X[70:] + 0.5 * Y[70:], 0.01)
+    assert found["Limit use"] == pytest.approx((stored, var * np.sqrt(20) / 0.2), 1e-5)
+    assert found["CASH"] == pytest.approx((0.4, 0.3))
+    assert tried("UNLAUNCHED")["1-day 99% VaR"] == pytest.approx((var, var), 1e-5)
+    assert site.value("SELECT use FROM v_limit_use") == stored
+    for wrong, said in ("X=20", "Write 20%"), ("X", "such as"), ("XX=1%", "Did you mean 'X'"):
+        assert said in site.cli("what-if", "A", wrong, expect=2).err

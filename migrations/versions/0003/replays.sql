@@ -42,6 +42,18 @@ CREATE TABLE hypothetical_return (
     PRIMARY KEY (asset_id, date)
 );
 
+-- How trades and the market moved the holdings' VaR on a breach's first day; null if unknown.
+CREATE TABLE breach_split (
+    asset_id integer NOT NULL,
+    as_of date NOT NULL,
+    since date,
+    days integer,
+    before float8,
+    market float8,
+    trades float8,
+    PRIMARY KEY (asset_id, as_of)
+);
+
 -- Every return of an unchanged portfolio into a date: an engine's, or with no model the holdings'.
 CREATE VIEW hypothetical AS
 (SELECT DISTINCT ON (a.id, model, date) a.id AS asset_id, model, date, hypothetical_return AS value

@@ -20,17 +20,16 @@ from datetime import date, timedelta
 import numpy as np
 
 from riskmon.alerts.commands import fund_table
-from riskmon.alerts.duties import outlook
+from riskmon.alerts.duties import CAUSES, outlook
 from riskmon.alerts.following import Follower
 from riskmon.alerts.kind import Account, Kind, Topic
 from riskmon.alerts.limit_use import INTERNAL, METHOD_NAMES, LimitDay, LimitUse
 from riskmon.alerts.records import Alert, Episode, Facts, Reason, Severity
 from riskmon.basics.arrays import Days, Ints
 from riskmon.basics.wording import counted, one_line, percents_apart, use_name
-from riskmon.results import Evidence
+from riskmon.results import BreachCause, Evidence
 from riskmon.settings import Mandates, Settings
-from riskmon.settings.mandate import REGIMES as REGIMES
-from riskmon.settings.mandate import SEC, longer_window
+from riskmon.settings.mandate import REGIMES, SEC, longer_window
 
 # A warning clears only this far below its level, so that a fund close to it does not flap.
 _WARNING_CLEARS_AT = 0.95
@@ -225,9 +224,10 @@ class Limit(Kind):
     def today(self, alert: Alert, evidence: Evidence, settings: Settings) -> Account:
         if alert.rule == "history" and evidence.returns is not None:
             day = evidence.limit["as_of"] if evidence.limit else alert.opened_on
-            window = settings.models[settings.mandate(alert.fund, day).model].window
-            seen = {"returns": min(evidence.returns, window), "window": window}
-            alert = replace(alert, facts={**alert.facts, **seen})
+            spec = settings.models[settings.mandate(alert.fund, day).model]
+            if spec.input != "replay":  # whose history is that of the holdings' prices
+                seen = {"returns": min(evidence.returns, spec.window), "window": spec.window}
+                alert = replace(alert, facts={**alert.facts, **seen})
         if "use" not in alert.facts or not (now := evidence.limit):
             return Account(self.describe(alert))
         sentence = f"On {now['as_of']} the {limit_clause(now)}.{_start_in_doubt(alert)}"
@@ -236,9 +236,12 @@ class Limit(Kind):
                 f" The breach began on {alert.facts['since']}, and did not end within "
                 f"{counted(alert.facts['board_days'], 'business day')}."
             )
-        elif alert.rule == "breach" and (dates := outlook(alert, settings, now["as_of"])):
-            return Account(sentence, (("Dates", dates),), essential=("Dates",))
-        return Account(sentence)
+        dates = outlook(alert, settings, now["as_of"]) if alert.rule == "breach" else ""
+        why = evidence.holdings or BreachCause("", None, "")
+        likely = f" The likely cause is {CAUSES[why.cause]}." if why.cause else ""
+        details = ("Dates", dates), ("Why", why.moved + likely), ("Largest", why.contributors)
+        known = tuple((label, text) for label, text in details if text)
+        return Account(sentence, known, likely_cause=why.cause, essential=("Dates",))
 
     def ended(self, alert: Alert, evidence: Evidence) -> str:
         if alert.rule == "benchmark":

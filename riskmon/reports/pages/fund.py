@@ -25,6 +25,7 @@ from riskmon.reports.charts.standard import (
     p_value_chart,
     returns_chart,
 )
+from riskmon.reports.holdings import holdings_context
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
 from riskmon.reports.pages.overview import SYMBOLS, fund_state
 from riskmon.reports.stress import fund_stress
@@ -35,6 +36,7 @@ from riskmon.results import (
     Forecast,
     Fund,
     Holding,
+    HoldingsRisk,
     Intervention,
     Review,
     Track,
@@ -66,6 +68,7 @@ class FundFigures:
     interventions: Sequence[Intervention]
     issues: Sequence[DataIssue]  # up to one more than is shown
     returns: Floats | None  # the latest, for the costly parts; None leaves those out
+    portfolio: HoldingsRisk | None = None  # the latest VaR from its replayed holdings
     drift: tuple[Days, Floats] | None = None  # the official model's latest scores
     stress: StressTest | None = None  # the last one
 
@@ -109,6 +112,8 @@ def fund_context(
         "drift": _drift(figures, on_desk),
         "stress": figures.stress and fund_stress(settings, fund.code, figures.stress),
         "holdings": figures.holdings,
+        "portfolio": figures.portfolio
+        and holdings_context(figures.portfolio, settings.currency_of(fund.code)),
         "alerts": [entry for entry in alerts if not entry["alert"].challenger],
         "challenger_alerts": [entry for entry in alerts if entry["alert"].challenger],
         "interventions": figures.interventions,

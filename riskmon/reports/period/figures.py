@@ -113,7 +113,7 @@ def days_before(settings: Settings) -> int:
 def fund_period(settings: Settings, period: Period, as_of: date, record: FundRecord) -> FundPeriod:
     """The figures from the first day of `period` to `as_of`, which lies within it."""
     code, first, last = record.code, np.datetime64(period.first), np.datetime64(as_of)
-    fund, forecasts = settings.fund(code), record.forecasts
+    forecasts = record.forecasts
     mandates = settings.mandates(code)
     applied = mandates.between(period.first, as_of)
     regimes = (REGIMES.get(own.regime or "", "Internal limit") for own in applied if own.has_limit)
@@ -123,7 +123,7 @@ def fund_period(settings: Settings, period: Period, as_of: date, record: FundRec
     return FundPeriod(
         **vars(actual),
         code=code,
-        name=fund.name,
+        name=settings.fund(code).name,
         regime=", then ".join(dict.fromkeys(regimes)),
         through=judged["realized_on"][-1].item() if actual.days else None,
         basel=_basel(judged, settings.overshooting_level) if actual.days else None,

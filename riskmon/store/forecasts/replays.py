@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from riskmon.basics.returns import GAP, HELD, REVERSAL
 from riskmon.portfolio.holdings import FundHistory, Reason, Terms
 from riskmon.portfolio.market import Market
-from riskmon.portfolio.summary import HoldingShare, HoldingsRisk
+from riskmon.results import BreachSplit, HoldingShare, HoldingsRisk
 from riskmon.store.array_parameters import SINCE, delete_for_each, since_each, unnest
 from riskmon.store.bulk import Record, Records, copy_rows
 from riskmon.store.database import execute, rows
@@ -139,7 +139,8 @@ class ReplayRows:
 
 def replace_after(connection: Connection, since: Mapping[int, date], new: ReplayRows) -> None:
     """Put the new rows in the place of each fund's rows after its date."""
-    for table, lines in vars(new).items() if since else ():
+    tables: dict[str, list[Any]] = vars(new) | {"breach_split": []}
+    for table, lines in tables.items() if since else ():
         day = "date" if table == "hypothetical_return" else "as_of"
         sql = delete_for_each(table, SINCE, f"asset_id = w.id AND {day} > w.since")
         execute(connection, sql, **since_each(since))
@@ -237,6 +238,47 @@ def risk_on(
         stored: dict[str, Any] = {
             name: getattr(own, name, None) for name in HoldingsRisk.__dataclass_fields__
         }
-        more = {"level": level, "holdings": [HoldingShare(*row) for row in found]}
+        more: dict[str, Any] = {"level": level, "holdings": [HoldingShare(*row) for row in found]}
         return HoldingsRisk(**stored | more)
     return None
+
+
+class Breach(NamedTuple):
+    fund_id: int
+    code: str
+    before: date  # the last date with a known use before it
+    began: date
+
+
+def unsplit_breaches(connection: Connection, since: date) -> list[Breach]:
+    """Those that outlast `since`, began on a day with a VaR from holdings, and have no split."""
+    sql = """
+        SELECT DISTINCT a.id, a.code, u.as_of, opened_on
+        FROM alert l JOIN asset a ON a.id = asset_id
+        CROSS JOIN LATERAL (
+            SELECT as_of FROM limit_use WHERE asset_id = a.id AND as_of < opened_on
+            ORDER BY as_of DESC LIMIT 1) u
+        WHERE (l.kind, rule) = ('limit', 'breach') AND withdrawn_by IS NULL
+          AND coalesce(resolved_on, 'infinity') > :since
+          AND EXISTS (SELECT FROM contribution WHERE (asset_id, as_of) = (a.id, opened_on))
+          AND NOT EXISTS (SELECT FROM breach_split WHERE (asset_id, as_of) = (a.id, opened_on))
+        ORDER BY opened_on
+    """
+    return [Breach(*row) for row in rows(connection, sql, since=since)]
+
+
+def add_splits(connection: Connection, splits: Mapping[Breach, BreachSplit | None]) -> None:
+    unknown = [None] * len(BreachSplit._fields)
+    lines = ((own.fund_id, own.began, *(split or unknown)) for own, split in splits.items())
+    copy_rows(connection, "breach_split", ("asset_id", "as_of", *BreachSplit._fields), lines)
+
+
+def split_on(connection: Connection, fund_id: int, began: date) -> tuple[BreachSplit, float] | None:
+    """The split of the breach that began then, and that day's use of the limit."""
+    sql = f"""
+        SELECT use, {", ".join(BreachSplit._fields)}
+        FROM breach_split JOIN limit_use USING (asset_id, as_of)
+        WHERE (asset_id, as_of) = (:id, :began) AND since IS NOT NULL
+    """
+    found = rows(connection, sql, id=fund_id, began=began)
+    return next(((BreachSplit(*row[1:]), row.use) for row in found), None)

@@ -40,3 +40,14 @@ hypothetical_return = Table(
     *required(ARRAY(Text), "losers", "guessed"),
     *required(ARRAY(Double), "losses"),
 )
+
+# How trades and the market moved the holdings' VaR on a breach's first day; null if unknown.
+breach_split = Table(
+    "breach_split",
+    metadata,
+    key("asset_id", Integer),
+    key("as_of", Date),
+    *optional(Date, "since"),
+    *optional(Integer, "days"),
+    *optional(Double, "before", "market", "trades"),
+)

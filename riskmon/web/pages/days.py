@@ -7,6 +7,7 @@ from typing import Any
 from starlette.responses import Response
 
 from riskmon.basics.wording import counted
+from riskmon.publishing.holdings import explain_losses
 from riskmon.reports.desk_paths import day_path
 from riskmon.review import actions
 from riskmon.store.database import snapshot
@@ -33,10 +34,12 @@ def show(visit: Visit) -> Response:
     day = date_from(visit.request.path_params["day"])
     with snapshot(visit.connection):
         found = actions.day_exceedances(visit.connection, visit.settings, day)
-    own = [exceedance for exceedance in found if visit.visitor.sees(exceedance.fund)]
+        own = [exceedance for exceedance in found if visit.visitor.sees(exceedance.fund)]
+        why = explain_losses(visit.connection, [(each.fund, day) for each in visit.on_page(own)])
     context = {
         "day": day,
         "exceedances": visit.on_page(own),
+        "why": {fund: sentence for (fund, _), sentence in why.items()},
         "pager": visit.pager(len(own)),
         "unexplained": sum(exceedance.note is None for exceedance in own),
     }

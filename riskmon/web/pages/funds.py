@@ -16,7 +16,7 @@ from riskmon.store.queries import desk, reporting
 from riskmon.web.visit import PAGE_SIZE, Refusal, Visit, log_failures, not_found
 
 # The further tests import numba and load its kernels, which two threads cannot safely do at once.
-_COMPUTING = threading.Lock()
+COMPUTING = threading.Lock()
 
 
 def overview(visit: Visit) -> Response:
@@ -60,6 +60,6 @@ def show(visit: Visit) -> Response:
         found = reader.fund_figures(funds, detailed=True)
     if not found:
         raise Refusal(500, "This fund's figures cannot be shown. Tell whoever runs riskmon.")
-    with _COMPUTING:
+    with COMPUTING:
         context = fund_context(visit.settings, visit.as_of, found[0], on_desk=True)
     return visit.page("records/fund", context | {"as_of": visit.as_of})

@@ -3,18 +3,25 @@
 from starlette.responses import Response
 
 from riskmon.errors import UsageError
-from riskmon.publishing.what_if import LIMIT_USE, parse_changes, try_trade
 from riskmon.store.database import snapshot
 from riskmon.store.inputs import assets
+from riskmon.web.pages.funds import COMPUTING
 from riskmon.web.visit import Visit, not_found
 
 
 def show(visit: Visit) -> Response:
+    with COMPUTING:
+        return _show(visit)
+
+
+def _show(visit: Visit) -> Response:
+    from riskmon.publishing.what_if import LIMIT_USE, parse_changes, try_trade
+
     connection, code = visit.connection, visit.query.get("fund", "")
     text = visit.query.get("changes", "")
-    visit.require_fund(code)
     trial, refusal = None, ""
     with snapshot(connection):
+        visit.require_fund(code)
         if not assets.ids_of(connection, "fund", [code]):
             raise not_found("fund")
         try:
