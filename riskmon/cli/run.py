@@ -33,10 +33,11 @@ def run(
     home: HomeOption = None,
 ) -> None:
     """Pull the sources, then forecast, judge, alert and mail whatever is new."""
+    workspace = workspace_of(context)  # first, so that a fault in the settings is told at once
+
     from riskmon.basics.workers import Workers
     from riskmon.daily.run import daily_run
 
-    workspace = workspace_of(context)
     today = workspace.today()
     if as_of and as_of > today:
         log.warning("%s has not come yet, so the run ends at %s.", as_of, today)

@@ -91,14 +91,30 @@ def external():
         shutil.rmtree(folder)
 
 
-@pytest.fixture
-def external_site(external, tmp_path):
-    """A workspace on an empty external database, which a role without privileges owns."""
+def _on_a_new_database(external, home):
     name = f"risk_{uuid.uuid4().hex[:12]}"
     external.as_administrator(f"CREATE ROLE {name} LOGIN PASSWORD '{external.password}'")
-    external.as_administrator(f"CREATE DATABASE {name} OWNER {name}")
-    home = tmp_path / "external"
+    external.as_administrator(f"CREATE DATABASE {name} OWNER {name} STRATEGY FILE_COPY")
     home.mkdir()
     site = Site(home, external.url(name, name))
     site.configure()
     return site
+
+
+@pytest.fixture
+def external_site(external, tmp_path):
+    """A workspace on an empty external database, which a role without privileges owns."""
+    return _on_a_new_database(external, tmp_path / "external")
+
+
+@pytest.fixture(scope="session")
+def _initialised(external, tmp_path_factory):
+    site = _on_a_new_database(external, tmp_path_factory.mktemp("shared") / "external")
+    site.cli("init")
+    return site
+
+
+@pytest.fixture
+def shared_site(_initialised):
+    """The same after `init`, shared by the tests of connecting, which load nothing."""
+    return Site(_initialised.home, _initialised.url)

@@ -201,12 +201,14 @@ def test_a_run_does_not_outlive_serve(site, serve, number):
     "table", ["pending", pytest.param("asset", marks=pytest.mark.soak)]
 )
 def test_a_run_that_hangs_is_stopped_at_its_time_limit_and_mailed(site, serve, mail_server, table):
-    site.configure(QUICK + RARELY + "time_limit_minutes = 0.15\n" + mail_server.settings())
+    site.configure(QUICK + RARELY + "time_limit_minutes = 30\n" + mail_server.settings())
     with psycopg.connect(site.url) as obstacle:
         obstacle.execute(f"LOCK {table}")
         serving = serve(site)
+        wait_for(lambda: statuses(site) == ["running"])
+        (site.home / "late").touch()
         serving.wait_for("Sent 1 message")
-        assert "time limit of 0.15 minutes" in text_of(mail_server.received[0].message)
+        assert "time limit of 30 minutes" in text_of(mail_server.received[0].message)
         assert "time limit" in site.value("SELECT error FROM v_run WHERE id = 1")
         site.configure(QUICK + RARELY + "time_limit_minutes = 0\n" + mail_server.settings())
     serving.wait_for("Next run: ")

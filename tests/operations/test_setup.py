@@ -28,8 +28,8 @@ PGBOUNCER = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
         "host=/nowhere,127.0.0.1 port={port} dbname={name} user={name} password='{password}'",
     ],
 )
-def test_libpqs_forms_of_address(external, external_site, form):
-    site, name, password = external_site, make_url(external_site.url).database, external.password
+def test_libpqs_forms_of_address(external, shared_site, form):
+    site, name, password = shared_site, make_url(shared_site.url).database, external.password
     site.url = form.format(
         name=name,
         port=external.port,
@@ -109,11 +109,9 @@ def pooler(external, name, options):
 @pytest.mark.parametrize("mode", ["transaction", "session"])
 @pytest.mark.parametrize("pool", ["", "default_pool_size = 1", "server_round_robin = 1"])
 def test_a_pooler_in_transaction_mode_is_refused_before_a_lock_leaks(
-    external, external_site, mode, pool
+    external, shared_site, mode, pool
 ):
-    site, name = external_site, make_url(external_site.url).database
-    site.cli("init")
-    (site.home / "inbox").mkdir(exist_ok=True)
+    site, name = shared_site, make_url(shared_site.url).database
     with pooler(external, name, f"pool_mode = {mode}\n{pool}") as site.url:
         if mode == "session":
             site.cli("run")
