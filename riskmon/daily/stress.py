@@ -122,12 +122,9 @@ def _until(factor: Factor, end: str) -> Factor:
 
 
 def tested_funds(connection: Connection, settings: Settings, until: date) -> list[Fund]:
-    """Every fund but the closed ones and those that only serve as benchmarks."""
-    return [
-        fund
-        for fund in store.funds(connection, until)
-        if not (settings.fund(fund.code).closed or settings.fund(fund.code).benchmark_only)
-    ]
+    """Every fund but those that only serve as benchmarks."""
+    every = store.funds(connection, until)
+    return [fund for fund in every if not settings.fund(fund.code).benchmark_only]
 
 
 def order_for(fund: Fund, settings: Settings) -> Order:
@@ -259,12 +256,13 @@ def _update_alerts(
             limits.pop(fund.id, None), overdue.pop(fund.id, None)
             continue
         limit = None if fund.dormant else mandate.stress_limit
-        regime = mandate.regime if set_up and not fund.dormant else None
+        ended = fund.dormant or run.settings.fund(fund.code).closed
+        regime = mandate.regime if set_up and not ended else None
         changes += limit_kind.track_limit(fund.id, limits.pop(fund.id, ()), limit, test, run.as_of)
         changes += stress_overdue.track_overdue(
             fund.id, overdue.pop(fund.id, ()), regime, test, run.as_of
         )
-    for fund_id, stored in limits.items():  # closed since, or nothing is set up any more
+    for fund_id, stored in limits.items():  # of funds that are no longer tested
         changes += limit_kind.track_limit(fund_id, stored, None, None, run.as_of)
     for fund_id, stored in overdue.items():
         changes += stress_overdue.track_overdue(fund_id, stored, None, None, run.as_of)
