@@ -1,10 +1,10 @@
 """Checked holdings and statements about securities into the database, whole or not at all."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
-from itertools import repeat
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice, repeat
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.errors import InputError
@@ -14,7 +14,7 @@ from riskmon.feeds.table import FIGURES, HoldingsTable, NetAssets, SecuritiesTab
 from riskmon.loading.ingest import Ingested, record_issues
 from riskmon.loading.load_news import look_alikes
 from riskmon.store.inputs import assets, holdings, loads, nav_returns
-from riskmon.store.inputs.holdings import StoredPortfolio
+from riskmon.store.inputs.holdings import FundDay, StoredPortfolio
 from riskmon.store.inputs.loads import Origin
 from riskmon.store.locks import Lock, wait_in_transaction
 
@@ -31,55 +31,60 @@ def ingest_holdings(
                 f"{origin.name}: it names the fund {quoted(owners[0])}, which is another one here "
                 f"than {quoted(fund)}. Check the file, or leave out {flag('fund')}."
             )
-    done = [_ingest(connection, fund, table, origin) for fund, table in tables.items()]
+    given = _portfolios(connection, {f: table for f, table in tables.items() if table.security})
+    stored = holdings.stored_portfolios(connection, given)
+    changed = {key: own for key, own in given.items() if own != stored.get(key)}
+    replaced = changed.keys() & stored.keys()
+    issues = [issue for table in tables.values() for issue in table.issues]
+    unseen = loads.unseen_issues(connection, issues, origin.sha256)
+    if changed or unseen:
+        understood = dict.fromkeys(text for table in tables.values() for text in table.understood)
+        load_id = loads.record_load(connection, origin, [*understood])
+        record_issues(connection, load_id, origin, unseen, {})
+        if changed:
+            holdings.replace_portfolios(connection, changed, replaced, load_id)
+            nav_returns.queue(connection, "holdings", dict(sorted(changed, reverse=True)))
+    counts = {key: len(own.holdings) for key, own in given.items()}
     new = sorted({fund for fund, table in tables.items() if table.security}.difference(others))
     return Ingested(
-        added=sum(each.added for each in done),
-        corrected=sum(each.corrected for each in done),
-        unchanged=sum(each.unchanged for each in done),
+        added=sum(counts[key] for key in changed.keys() - replaced),
+        corrected=sum(counts[key] for key in replaced),
+        unchanged=sum(counts[key] for key in given.keys() - changed.keys()),
         newcomers=tuple(new) if others else (),
         look_alikes=look_alikes(new, others) if new else {},
     )
 
 
-def _ingest(connection: Connection, fund: str, table: HoldingsTable, origin: Origin) -> Ingested:
-    issues = loads.unseen_issues(connection, table.issues, origin.sha256)
-    if not (table.security or issues):
-        return Ingested(0, 0, 0)
-    fund_id = assets.register(connection, "fund", [fund])[fund]
-    given = _portfolios(connection, table)
-    stored = holdings.stored_portfolios(connection, fund_id, list(given))
-    changed = {day: own for day, own in given.items() if own != stored.get(day)}
-    if changed or issues:
-        load_id = loads.record_load(connection, origin, table.understood)
-        record_issues(connection, load_id, origin, issues, {})
-        if changed:
-            holdings.replace_portfolios(connection, fund_id, changed, load_id)
-            nav_returns.queue(connection, "holdings", {fund_id: min(changed)})
-    corrected = sum(len(own.holdings) for day, own in changed.items() if day in stored)
-    added = sum(len(own.holdings) for own in changed.values()) - corrected
-    return Ingested(added, corrected, len(table.security) - added - corrected)
+def _portfolios(
+    connection: Connection, tables: Mapping[str, HoldingsTable]
+) -> dict[FundDay, StoredPortfolio]:
+    """The tables as they would be stored, with their funds, securities and terms registered."""
 
+    def columns(table: HoldingsTable, names: Sequence[str]) -> Iterator[Iterable[Any]]:
+        return (table.details.get(name) or repeat(None) for name in names)
 
-def _portfolios(connection: Connection, table: HoldingsTable) -> dict[date, StoredPortfolio]:
-    """The table as it would be stored, with its securities and their terms registered."""
-
-    def rows(names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
-        columns = (table.details.get(name) or repeat(None) for name in names)
-        return zip(table.security, *columns, strict=False)
-
-    securities = assets.register(connection, "security", list(dict.fromkeys(table.security)))
-    described = list(dict.fromkeys(rows(holdings.TERMS_ROW[1:])))
-    terms_ids = dict(zip(described, holdings.register_terms(connection, described), strict=True))
-    days = table.date.tolist()
-    portfolios = {
-        day: StoredPortfolio(table.net_assets.get(day, NetAssets()), set())
-        for day in dict.fromkeys(days)
+    places: dict[holdings.Terms, int] = {}  # of each distinct description
+    described = {
+        fund: [
+            places.setdefault(terms, len(places))
+            for terms in zip(table.security, *columns(table, holdings.TERMS_ROW[1:]), strict=False)
+        ]
+        for fund, table in tables.items()
     }
-    for day, weight, terms, (code, *figures) in zip(
-        days, table.weight.tolist(), rows(holdings.TERMS_ROW[1:]), rows(FIGURES), strict=True
-    ):
-        portfolios[day].holdings.add((securities[code], terms_ids[terms], weight, *figures))
+    funds = assets.register(connection, "fund", list(tables))
+    securities = assets.register(connection, "security", [terms[0] for terms in places])
+    terms_ids = holdings.register_terms(connection, list(places))
+    portfolios = {}
+    for fund, table in tables.items():
+        ids = (
+            map(securities.__getitem__, table.security),
+            map(terms_ids.__getitem__, described[fund]),
+        )
+        rows = zip(*ids, table.weight.tolist(), *columns(table, FIGURES), strict=False)
+        days, counts = np.unique(table.date, return_counts=True)
+        for day, count in zip(days.tolist(), counts.tolist(), strict=True):
+            size = table.net_assets.get(day, NetAssets())
+            portfolios[funds[fund], day] = StoredPortfolio(size, set(islice(rows, count)))
     return portfolios
 
 

@@ -115,6 +115,16 @@ def copy_rows(
             copy.write_row(row)
 
 
+def copy_text(
+    connection: Connection, table: str, columns: Sequence[str], pieces: Iterable[str]
+) -> None:
+    """Add rows of numbers and dates that are written out already, with tabs and line ends."""
+    sql = f"COPY {table} ({', '.join(columns)}) FROM STDIN"
+    with driver(connection).cursor() as cursor, cursor.copy(sql.encode()) as copy:
+        for piece in pieces:
+            copy.write(piece)
+
+
 def analyze_grown(connection: Connection) -> None:
     """Refresh the planner's statistics after a bulk load; autovacuum comes a minute too late."""
     sql = """

@@ -361,7 +361,7 @@ def _read_details(part: Part, table: _Table, cells: Cells) -> None:
         part.understood.append(f"also read: {listed(used)}")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def _total_label(text: str) -> str | None:
     """ "sure" for "Grand Total" or "Total Equities"; "maybe" for "Total Banks" or "Total SA"."""
     plain = plain_words(text)
@@ -381,14 +381,16 @@ def _is_total(line: Line) -> bool:
 def _complete(line: Line, heading: str | None, tpt: bool) -> None:
     """Settle the line's kind, currency and side, and mark it if it says it is a total."""
     name = line.get("name", "")
-    code = next(iter(line["codes"]), "")
+    code = line["codes"][0] if line["codes"] else ""
     label = _total_label(code) if code else None
     if label and (not line["identified"] or code.rstrip(":").lower() in ("total", "subtotal")):
         line["total"] = label
         return
     kind = line.get("kind") or heading
-    if line.get("option_type") and "strike" in line and kind in (None, "other"):
+    if "option_type" in line and "strike" in line and kind in (None, "other"):
         kind = "option"
+    elif kind is None and "maturity" in line and line.keys() & {"coupon", "duration"}:
+        kind = "bond"
     elif kind in (None, "fund", "other"):
         kind = _kind_by_name(code, name, line["identified"]) or kind
     if kind == "cash" and "currency" not in line and (found := currency_in(f"{code} {name}")):
@@ -401,7 +403,7 @@ def _complete(line: Line, heading: str | None, tpt: bool) -> None:
             size = line.pop(key)
             if line.get("delta"):
                 line[key] = size / line["delta"]
-    if line.get("side", "").lower() in ("short", "s", "sell", "written"):
+    if "side" in line and line["side"].lower() in ("short", "s", "sell", "written"):
         valued = kind not in DERIVATIVES[:3] or "notional" not in line  # else the value is a gain
         for key in ("quantity", "notional", "exposure", *(("weight", "market_value") * valued)):
             if key in line:

@@ -16,12 +16,13 @@ from riskmon.feeds.faults import Fault, NoRows, listed, quoted
 from riskmon.feeds.formats.sheet import Sheet
 from riskmon.feeds.holdings.lines import DERIVATIVES, Line, Part, near_whole, read_part
 from riskmon.feeds.holdings.sections import sections_of
-from riskmon.feeds.holdings.weights import Portfolio, net_weight, settle, to_fractions
+from riskmon.feeds.holdings.weights import Portfolio, settle, to_fractions
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.table import FIGURES, TERMS, HoldingsTable, Issue
 from riskmon.feeds.words import spelling
 
 _ADDED = ("weight", "quantity", "market_value", "notional", "exposure")  # over lots
+_NO_SHARES = ("cash", *DERIVATIVES)
 _SCHEMES = ("isin", "cusip", "sedol", "other_code")
 
 
@@ -147,15 +148,7 @@ def _set_dates(parts: Sequence[Part], defaults: Defaults) -> None:
 
 def _set_funds(parts: Sequence[Part], given: str) -> None:
     """With no column of funds, each sheet or titled section is one, unless they add up to one."""
-    sheets: dict[int, list[Line]] = defaultdict(list)
-    for part in parts:
-        sheets[id(part.section.sheet)] += [line for line in part.lines if "total" not in line]
-    whole = sum(near_whole(net_weight(lines, whole=0), 0.15) for lines in sheets.values())
-    one_fund = not whole and near_whole(
-        sum(net_weight(own, whole=0) for own in sheets.values()), 0.15
-    )
-    dates = [day for lines in sheets.values() for day in {line["date"] for line in lines}]
-    by_sheet = len(sheets) > 1 and not one_fund and len(set(dates)) < len(dates)
+    by_sheet = _sheets_are_funds(parts)
     by_title = len({tuple(part.titles.funds) for part in parts}) > 1
     for part in parts:
         if not part.aliases:
@@ -169,8 +162,23 @@ def _set_funds(parts: Sequence[Part], given: str) -> None:
                 line["fund"] = fund
         elif len(part.aliases) > 1:  # a total that names no fund is that of the rows above it
             for earlier, line in pairwise(part.lines):
-                line.setdefault("fund", earlier.get("fund"))
+                if "fund" not in line:
+                    line["fund"] = earlier.get("fund")
             part.lines = [line for line in part.lines if line.get("fund")]
+
+
+def _sheets_are_funds(parts: Sequence[Part]) -> bool:
+    """False for one sheet, for the parts of one portfolio, and for one fund's successive dates."""
+    if all(part.section.sheet is parts[0].section.sheet for part in parts):
+        return False
+    sheets: dict[int, list[Line]] = defaultdict(list)
+    for part in parts:
+        sheets[id(part.section.sheet)] += [line for line in part.lines if "total" not in line]
+    nets = [sum(line.get("weight", 0) for line in lines) for lines in sheets.values()]
+    if near_whole(sum(nets), 0.15) and not any(near_whole(net, 0.02) for net in nets):
+        return False
+    dates = [day for lines in sheets.values() for day in {line.get("date") for line in lines}]
+    return len(set(dates)) < len(dates)
 
 
 def _table(
@@ -238,11 +246,11 @@ def _set_exposures(portfolio: Portfolio) -> None:
         if abs(line.get("quantity", 0)) > 1000 and line.get("market_value")
     }
     for line in portfolio.lines:
-        kind, quantity = line.get("kind"), line.get("quantity", 0)
-        notional = line.pop("notional", None)
+        kind, notional = line.get("kind"), line.pop("notional", None)
         if kind not in DERIVATIVES:
             line.pop("exposure", None)
             continue
+        quantity = line.get("quantity", 0)
         if kind != "future" and notional == line.get("market_value"):
             notional = None  # some publishers repeat the value there
         if notional is None and line.get("by_pair") and quantity:
@@ -263,8 +271,7 @@ def _holdings(
     """One line for each security, with its `code` and in that order. Its lots are added."""
     by_code: dict[str, list[Line]] = defaultdict(list)
     for line in lines:
-        nameless = " ".join(filter(None, (line.get("kind", "").upper(), line.get("currency"))))
-        code = next(iter(line["codes"]), nameless or "(no name)")
+        code = line["codes"][0] if line["codes"] else _nameless(line)
         if "weight" not in line:
             issues.append(
                 Issue(None, day, "missing", f"{quoted(code)} has no weight", line["line"])
@@ -277,7 +284,10 @@ def _holdings(
     held: dict[str, Line] = {}
     taken = set(by_code)
     for shared, own in by_code.items():
-        for code, lots in (_told_apart(shared, own, taken) if own[1:] else {shared: own}).items():
+        if len(own) == 1:
+            held[shared], own[0]["code"] = own[0], shared
+            continue
+        for code, lots in _told_apart(shared, own, taken).items():
             first = held[code] = lots[0]
             first["code"] = code
             for key in _ADDED if lots[1:] else ():
@@ -286,12 +296,17 @@ def _holdings(
             if first.get("kind") not in ("cash", "forward", "swap"):
                 detail = f"{quoted(code)} is listed again; its weights are added"
                 issues += [Issue(None, day, "repeated", detail, lot["line"]) for lot in lots[1:]]
-    shares = [line for line in held.values() if line.get("kind") not in ("cash", *DERIVATIVES)]
-    tickers = Counter(line.get("ticker") for line in shares)
-    for line in shares:
-        if "ticker" in line and tickers[line["ticker"]] > 1:
+    shares = [x for x in held.values() if "ticker" in x and x.get("kind") not in _NO_SHARES]
+    tickers = Counter([line["ticker"] for line in shares])
+    for line in shares if len(tickers) < len(shares) else ():
+        if tickers[line["ticker"]] > 1:
             line["shared_ticker"] = True
     return [held[code] for code in sorted(held)]
+
+
+def _nameless(line: Line) -> str:
+    words = line.get("kind", "").upper(), line.get("currency")
+    return " ".join(filter(None, words)) or "(no name)"
 
 
 def _told_apart(shared: str, lines: list[Line], taken: set[str]) -> dict[str, list[Line]]:
@@ -300,7 +315,7 @@ def _told_apart(shared: str, lines: list[Line], taken: set[str]) -> dict[str, li
     identified = any(all(key in line for line in lines) for key in _SCHEMES)
 
     def identity(line: Line) -> tuple[Any, ...]:
-        kind = line.get("kind") if line.get("kind") in ("cash", *DERIVATIVES) else None
+        kind = line.get("kind") if line.get("kind") in _NO_SHARES else None
         if kind == "cash":
             return kind, line.get("currency")
         name = spelling(re.sub(r"(?i)\W*\blot\W*\w{1,3}\W*$", "", line.get("name", "")))

@@ -30,9 +30,12 @@ class Portfolio:
 
 def net_weight(lines: Iterable[Line], key: str = "weight", whole: float = 1) -> float:
     """The sum, with or without the derivatives, whose weights may be their notional values."""
-    sizes = [(line.get(key, 0), line.get("kind") in DERIVATIVES[:3]) for line in lines]
-    sums = sum(size for size, _ in sizes), sum(size for size, unfunded in sizes if not unfunded)
-    return float(min(sums, key=lambda total: abs(total - whole)))
+    total = unfunded = 0.0
+    for line in lines:
+        total += line.get(key, 0)
+        if "kind" in line and line["kind"] in DERIVATIVES[:3]:
+            unfunded += line.get(key, 0)
+    return min(total, total - unfunded, key=lambda net: abs(net - whole))
 
 
 def to_fractions(portfolios: Sequence[Portfolio], options: ReadOptions) -> str:
@@ -137,8 +140,10 @@ def _leave_out_sums(portfolio: Portfolio, key: str) -> None:
 def _leave_out_look_through(portfolio: Portfolio, weighted: bool) -> None:
     """Further sections, where the earlier ones are the whole fund already."""
     sections = [(p, list(own)) for p, own in groupby(portfolio.lines, lambda line: line["part"])]
+    if len(sections) < 2:
+        return
     whole = weighted and abs(net_weight(portfolio.lines) - 1) <= _NEAR / 2
-    kept = sections[0][1] if sections else []
+    kept = sections[0][1]
     for part, lines in sections[1:]:
         titles = [" ".join(cells) for _, cells in part.section.titles]
         said = any(SIGNS["look_through"].search(plain_words(title)) for title in titles)
@@ -244,8 +249,8 @@ def _check(portfolio: Portfolio, stated: bool) -> None:
             f"or sells short, add a line for its cash, "
             f"or confirm the weights with {flag('weight_unit')}"
         )
-    exposed = any(line.keys() & {"notional", "exposure"} for line in lines)
-    if not stated and gross < _LEAST_GROSS and not exposed:
+    exposed = (line.keys() & {"notional", "exposure"} for line in lines)
+    if not stated and gross < _LEAST_GROSS and not any(exposed):
         raise Fault(
             f"{said}, so this is no whole portfolio. Check the dates and that no rows are missing, "
             f"or confirm the weights with {flag('weight_unit')}"
@@ -257,7 +262,7 @@ def _check(portfolio: Portfolio, stated: bool) -> None:
                 f"file again, or confirm the weights with {flag('weight_unit')}",
                 total["line"],
             )
-    if len(lines) > 2 and len({tuple(line["codes"]) for line in lines}) == 1 and not stated:
+    if len(lines) > 2 and all(line["codes"] == lines[0]["codes"] for line in lines) and not stated:
         raise Fault(
             f"all {len(lines)} rows have one code, so it seems to be the fund's own. "
             f"Name the column of the securities with {flag('fund_column')}"

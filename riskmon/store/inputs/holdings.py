@@ -1,7 +1,7 @@
 """What funds hold, and the returns of those securities."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from datetime import date
 from typing import Any
@@ -13,7 +13,7 @@ from riskmon.basics.returns import REVERSAL
 from riskmon.feeds.table import FIGURES, SENSITIVITIES, TERMS, NetAssets
 from riskmon.models.varcov import Portfolio, SecurityReturns
 from riskmon.portfolio.market import Prices
-from riskmon.store.bulk import Records, copy_rows
+from riskmon.store.bulk import Records, copy_rows, copy_text
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.inputs.nav_returns import RETURNS
 from riskmon.store.inputs.portfolios import spliced
@@ -22,6 +22,9 @@ TERMS_ROW = ("code", *TERMS, "shared_ticker")
 HOLDING_ROW = ("security_id", "terms_id", "weight", *FIGURES)
 STATED = (*TERMS, *SENSITIVITIES)
 Terms = tuple[Any, ...]  # the values of TERMS_ROW
+FundDay = tuple[int, date]  # a fund's id, and the date of one of its portfolios
+_FUND_DAYS = "unnest(CAST(:ids AS int[]), CAST(:days AS date[])) w (asset_id, date)"
+_CURRENT = "replaced_by IS NULL"
 _PRICE_LEAD_DAYS = 31
 
 
@@ -61,48 +64,66 @@ def _digest(terms: Terms) -> str:
 
 
 def stored_portfolios(
-    connection: Connection, fund_id: int, days: Sequence[date]
-) -> dict[date, StoredPortfolio]:
-    """The fund's current portfolios on those of the days that have one."""
-    current = "asset_id = :id AND date = ANY(CAST(:days AS date[])) AND replaced_by IS NULL"
-    given = {"id": fund_id, "days": list(days)}
+    connection: Connection, keys: Collection[FundDay]
+) -> dict[FundDay, StoredPortfolio]:
+    """The current portfolios of those funds and days that have one."""
+    sql = f"SELECT * FROM portfolio JOIN {_FUND_DAYS} USING (asset_id, date) WHERE {_CURRENT}"
     found = {
-        row.date: StoredPortfolio(NetAssets(row.net_assets, row.currency), set())
-        for row in rows(connection, f"SELECT * FROM portfolio WHERE {current}", **given)
+        (row.asset_id, row.date): StoredPortfolio(NetAssets(row.net_assets, row.currency), set())
+        for row in rows(connection, sql, **_fund_days(keys))
     }
-    sql = f"SELECT date, {', '.join(HOLDING_ROW)} FROM holding WHERE {current}"
-    for row in rows(connection, sql, **given) if found else ():
-        found[row[0]].holdings.add(row[1:])
+    sql = f"""
+        SELECT asset_id, date, {", ".join(HOLDING_ROW)}
+        FROM holding JOIN {_FUND_DAYS} USING (asset_id, date) WHERE {_CURRENT}
+    """
+    for row in rows(connection, sql, **_fund_days(found)) if found else ():
+        found[row[:2]].holdings.add(row[2:])
     return found
 
 
+def _fund_days(keys: Collection[FundDay]) -> dict[str, list[Any]]:
+    return {"ids": [fund for fund, _ in keys], "days": [day for _, day in keys]}
+
+
 def replace_portfolios(
-    connection: Connection, fund_id: int, portfolios: Mapping[date, StoredPortfolio], load_id: int
+    connection: Connection,
+    portfolios: Mapping[FundDay, StoredPortfolio],
+    replaced: Collection[FundDay],
+    load_id: int,
 ) -> None:
-    """Store each day's portfolio. One that it replaces stays, marked as replaced."""
-    given = {"id": fund_id, "days": list(portfolios), "load": load_id}
-    for table in ("holding", "portfolio"):
+    """Store the portfolios. Those that they replace stay, marked as `replaced`."""
+    for table in ("holding", "portfolio") if replaced else ():
         sql = f"""
-            UPDATE {table} SET replaced_by = :load
-            WHERE asset_id = :id AND date = ANY(:days) AND replaced_by IS NULL
+            UPDATE {table} t SET replaced_by = :load FROM {_FUND_DAYS}
+            WHERE (t.asset_id, t.date) = (w.asset_id, w.date) AND {_CURRENT}
         """
-        execute(connection, sql, **given)
+        execute(connection, sql, load=load_id, **_fund_days(replaced))
     key = ("asset_id", "date", "load_id")
-    sizes = ((fund_id, day, load_id, *astuple(p.net_assets)) for day, p in portfolios.items())
+    sizes = ((*own, load_id, *astuple(each.net_assets)) for own, each in portfolios.items())
     copy_rows(connection, "portfolio", (*key, "net_assets", "currency"), sizes)
-    lines = (
-        (fund_id, day, load_id, *row) for day, p in portfolios.items() for row in sorted(p.holdings)
-    )
-    copy_rows(connection, "holding", (*key, *HOLDING_ROW), lines)
-    sql = """
+    columns = {own: [*zip(*sorted(p.holdings), strict=True)] for own, p in portfolios.items()}
+    used = [
+        at
+        for at in range(len(HOLDING_ROW))
+        if any(own[at].count(None) < len(own[at]) for own in columns.values())
+    ]
+
+    def text(own: FundDay) -> str:
+        start = f"{own[0]}\t{own[1]}\t{load_id}\t"
+        lines = map("\t".join, zip(*(map(str, columns[own][at]) for at in used), strict=True))
+        return start + f"\n{start}".join(lines).replace("None", "\\N") + "\n"
+
+    copy_text(connection, "holding", (*key, *(HOLDING_ROW[at] for at in used)), map(text, columns))
+    sql = f"""
         INSERT INTO fund_terms
-        SELECT terms_id, asset_id, min(date) FROM holding h
-        WHERE asset_id = :id AND date = ANY(:days) AND load_id = :load AND NOT EXISTS (
+        SELECT terms_id, asset_id, min(date)
+        FROM {_FUND_DAYS} JOIN holding h USING (asset_id, date)
+        WHERE load_id = :load AND NOT EXISTS (
             SELECT FROM fund_terms
             WHERE (terms_id, asset_id) = (h.terms_id, h.asset_id) AND since <= h.date)
         GROUP BY 1, 2 ON CONFLICT (terms_id, asset_id) DO UPDATE SET since = excluded.since
     """
-    execute(connection, sql, **given)
+    execute(connection, sql, load=load_id, **_fund_days(portfolios))
 
 
 def stated_terms(connection: Connection, codes: Sequence[str]) -> dict[str, dict[str, Any]]:
