@@ -9,7 +9,7 @@ import pytest
 from riskmon.store.database import REVISION
 from riskmon.store.server import backup
 from tests.harness import fresh_database
-from tests.operations.fixtures.make_backup import SETTINGS, contents, populate
+from tests.operations.fixtures.make_backup import contents, populate
 from tests.operations.support import add_run, queue_message
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -41,7 +41,7 @@ def test_everything_goes_from_the_embedded_server_to_an_external_one(site, exter
     site.sql(f"ALTER DATABASE {database} RESET ALL")
     assert file.stat().st_mode & 0o777 == 0o600
 
-    external_site.configure(SETTINGS)
+    external_site.configure((site.home / "riskmon.toml").read_text(encoding="utf-8"))
     external_site.cli("init")
     external_site.cli("db", "restore", file)
     tables = contents(site.url, "tables")

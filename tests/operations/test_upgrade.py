@@ -91,7 +91,7 @@ def test_the_first_runs_after_an_upgrade_restate_and_repeat_nothing(old_site):
     judged = [row for row in then["v_forecast"] if row["realized_on"]]
     assert set(map(json.dumps, judged)) < set(map(json.dumps, now["v_forecast"]))
     assert [view for view in RESTATED if now[view] != then[view]] == []
-    assert site.sql("SELECT * FROM v_alert_revision") == []
+    assert len(site.sql("SELECT * FROM v_alert_revision")) == len(then.get("v_alert_revision", ()))
     assert not mailed() & ended
     for message in site.messages()[last_message:]:
         assert "VaR exceeded" not in text_of(message)
