@@ -1,8 +1,9 @@
 """riskmon stress"""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,10 +15,12 @@ from riskmon.errors import UsageError
 
 if TYPE_CHECKING:
     from riskmon.portfolio.scenarios import Scenario
-    from riskmon.portfolio.stress_test import StressTest
+    from riskmon.portfolio.stress_test import Line, StressTest
     from riskmon.settings import Settings
 
 log = logging.getLogger(__name__)
+
+_Row = tuple[str, "StressTest", "Line"]  # with the fund's code
 
 
 def stress(
@@ -144,7 +147,7 @@ def _print_results(
         "",
     )
     body = []
-    for code, test, line in lines:
+    for code, test, line in lines if only else _folded(lines):
         figures = [
             words.change(v).rjust(8) for v in (line.estimate, line.realized, line.eve_estimate)
         ]
@@ -160,6 +163,18 @@ def _print_results(
         remarks = [test.note, reverse and words.reverse_sentence(reverse, settings.factors)]
         if any(remarks):
             print(f"\n{printable(code)}: {printable(' '.join(filter(None, remarks)))}")
+
+
+def _folded(lines: Sequence[_Row]) -> Iterator[_Row]:
+    """One line for a fund's successive shocks that lack an estimate for the same reason."""
+    for (_, reason), group in groupby(
+        lines, lambda row: (row[0], row[2].start is None and row[2].reason)
+    ):
+        (code, test, first), *others = rows = list(group)
+        if reason and others:
+            yield code, test, first._replace(scenario=f"({len(rows)} shocks)")
+        else:
+            yield from rows
 
 
 def _print_reverse(tests: Mapping[str, "StressTest"], settings: "Settings", form: Format) -> None:

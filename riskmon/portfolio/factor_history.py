@@ -125,8 +125,12 @@ class FactorHistory:
         self, scenario: Scenario, as_of: np.datetime64, currency: str | None
     ) -> tuple[Floats, Why]:
         moves, factors = np.full(len(self.names), np.nan), self._begun(as_of)
+        # Each shock leads the other factors as the sum of those that it moves. Taken one by one,
+        # like factors that all move by the same amount would say what history has never seen.
+        sums = np.zeros((len(scenario.shocks), len(self.names)))
         # A factor's own shock wins over its group's.
-        for target, size in sorted(scenario.shocks, key=lambda shock: shock[0] in self.factors):
+        ordered = sorted(scenario.shocks, key=lambda shock: shock[0] in self.factors)
+        for row, (target, size) in enumerate(ordered):
             if target in self.factors or target not in GROUPS:
                 signs = {target: 1} if target in factors else {}
             else:
@@ -136,18 +140,18 @@ class FactorHistory:
                 return moves, Why.NO_CURRENCY if unknown else Why.NO_SUCH_FACTOR
             for name, sign in signs.items():
                 move = np.log(max(1 + size, 1e-9)) if factors[name].by_ratio else size
-                moves[self.names.index(name)] = sign * move
+                column = self.names.index(name)
+                moves[column], sums[:, column], sums[row, column] = sign * move, 0, sign
         shocked = np.isfinite(moves)
         if scenario.hold_still:
             return np.where(shocked, moves, 0.0), Why.ESTIMATED
         _, usable, covariance = self.recent(as_of)
-        leading, following = shocked & usable, ~shocked & usable
-        if moves[leading].any():
-            scale = np.sqrt(covariance.diagonal()[leading])
-            correlation = covariance[np.ix_(leading, leading)] / np.outer(scale, scale)
-            inverse = np.linalg.pinv(correlation, rtol=_COLLINEAR, hermitian=True)
-            pull = inverse @ (moves[leading] / scale) / scale
-            moves[following] = covariance[np.ix_(following, leading)] @ pull
+        sums = (sums * usable)[(sums * usable).any(axis=1)]
+        if len(sums):
+            sums /= np.sqrt(((sums @ covariance) * sums).sum(axis=1) + 1e-30)[:, None]
+            inverse = np.linalg.pinv(sums @ covariance @ sums.T, rtol=_COLLINEAR, hermitian=True)
+            expected = covariance @ sums.T @ inverse @ sums @ np.where(shocked, moves, 0.0)
+            moves = np.where(~shocked & usable, expected, moves)
         return moves, Why.ESTIMATED
 
 

@@ -49,5 +49,5 @@ def stress_tables(
     connection: Connection, settings: Settings, period: Period, as_of: date, ids: Sequence[int]
 ) -> dict[str, Table]:
     """The period report's tables on these funds, as far as `as_of`."""
-    dates = store.test_dates(connection, period.first, as_of)
-    return period_stress(settings, last_tests(connection, as_of, ids), dates)
+    lowest = store.lowest_estimates(connection, period.first, as_of)
+    return period_stress(settings, last_tests(connection, as_of, ids), lowest)

@@ -42,15 +42,14 @@ def _with_range(line: Line) -> str:
 
 def reverse_sentence(reverse: Reverse, factors: Mapping[str, FactorSettings]) -> str:
     moves = [f"{name} {_move(size, factors.get(name))}" for name, size in reverse.moves]
-    history = f"{counted(round(reverse.years), 'year')} of the factors' history"
+    years = counted(round(reverse.years), "year")
+    seen = f"In {years}, markets have never moved so badly in that time"
     if reverse.times:
-        often = "once" if reverse.times == 1 else f"{reverse.times:,} times"
-        seen = f"{SHOCK_DAYS} days have been as bad {often} in {history}, last up to {reverse.last}"
-    else:
-        seen = f"No {SHOCK_DAYS} days have been as bad in {history}"
+        often = {1: "once", 2: "twice"}.get(reverse.times, f"{reverse.times:,} times")
+        seen = f"In {years}, markets have moved as badly {often}, last up to {reverse.last}"
     return (
-        f"The likeliest way to lose {100 * reverse.loss:.4g}% is {listed(moves, 5)}: "
-        f"{reverse.deviations:,.1f} standard deviations of {SHOCK_DAYS} days. {seen}."
+        f"The likeliest way to lose {100 * reverse.loss:.4g}% is {listed(moves, 5)}. Over "
+        f"{SHOCK_DAYS} days that is {reverse.deviations:,.1f} standard deviations. {seen}."
     )
 
 
@@ -125,7 +124,8 @@ def _cell(line: Line | None, limit: float | None) -> Cell:
 
 
 def _whole(value: float | None) -> str:
-    return change(value) if value is None or abs(value) < 0.095 else f"{value:+.0%}"
+    """In percent, without the sign for it, so that thirty columns fit a screen."""
+    return "" if value is None else f"{100 * value:+z.{int(abs(value) < 0.0995)}f}"
 
 
 def heat_map(
@@ -137,13 +137,13 @@ def heat_map(
     for own in lines.values():
         for name, line in own.items():
             by_scenario.setdefault(name, []).append(line)
-    groups: dict[str, list[Line]] = {"Past episodes": [], "Stated shocks": [], "Its own worst": []}
+    groups: dict[str, list[Line]] = {"Past episodes": [], "Its own worst": [], "Stated shocks": []}
     absent: dict[str, list[str]] = {}
     for first, *others in by_scenario.values():
         if all(line.estimate is None and line.realized is None for line in (first, *others)):
             absent.setdefault(_usual_reason([first, *others]) or "", []).append(first.title)
         else:
-            group = 2 if first.method == "history" else first.start is None
+            group = 1 if first.method == "history" else 2 * (first.start is None)
             [*groups.values()][group].append(first)
     columns = [line for group in groups.values() for line in group]
     rows = []
@@ -235,17 +235,26 @@ def _drivers_chart(test: StressTest, index: int, line: Line) -> Markup:
 
 
 def period_stress(
-    settings: Settings, tests: Mapping[str, StressTest], dates: Mapping[str, Sequence[date]]
+    settings: Settings,
+    tests: Mapping[str, StressTest],
+    lowest: Mapping[str, Mapping[date, float | None]],
 ) -> dict[str, Table]:
-    """The period report's tables, from each fund's last test and its tests' `dates`."""
+    """The period report's tables, from each fund's last test and each test's `lowest` estimate."""
     summary, results = [], []
     for code, test in sorted(tests.items()):
-        lines, limit, own = [*test.lines()], _limit(settings, code, test), dates.get(code, ())
+        lines, own = [*test.lines()], lowest.get(code, {})
         worst = None if test.worst is None else lines[test.worst]
         found = (worst.title, worst.estimate) if worst else (_usual_reason(lines), None)
-        state = None if limit is None or not worst else "yes" if _beyond(worst, limit) else "no"
-        days = ", ".join(map(str, own)) or None
-        summary.append((code, len(own), test.as_of.item(), test.method, *found, limit, state, days))
+        least = min((value for value in own.values() if value is not None), default=None)
+        states = {
+            "unknown" if value is None else "yes" if value < -limit - 1e-12 else "no"
+            for day, value in own.items()
+            if (limit := settings.mandate(code, day).stress_limit)
+        }
+        state = next((word for word in ("yes", "unknown", "no") if word in states), None)
+        last = test.as_of.item(), test.method, *found
+        dates = ", ".join(map(str, own)) or None
+        summary.append((code, len(own), *last, least, _limit(settings, code, test), state, dates))
         for line in lines:
             figures = line.estimate, line.low, line.high, line.realized, line.eve_estimate
             results.append(
@@ -258,6 +267,7 @@ def period_stress(
             [
                 *(fund, Column("Tests"), Column("Last test", "date"), Column("Method", "word")),
                 *(Column("Worst scenario", "text"), Column("Its estimate", "percent")),
+                Column("Lowest in the period", "percent"),
                 *(Column("Stress limit", "percent", ""), Column("Exceeded", "word", "")),
                 Column("Dates", "text", "none"),
             ],

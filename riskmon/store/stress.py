@@ -210,13 +210,20 @@ def awaiting_run(connection: Connection, as_of: Mapping[int, date]) -> set[int]:
     return {row.id for row in rows(connection, sql, **since_each(as_of))}
 
 
-def test_dates(connection: Connection, first: date, last: date) -> dict[str, list[date]]:
-    """By fund, the dates of its tests in a period."""
+def lowest_estimates(
+    connection: Connection, first: date, last: date
+) -> dict[str, dict[date, float | None]]:
+    """By fund and date, the lowest estimate of each test in a period, if it has any."""
     sql = """
-        SELECT code, array_agg(DISTINCT as_of ORDER BY as_of) FROM stress_test
-        JOIN asset ON id = asset_id WHERE as_of BETWEEN :first AND :last GROUP BY code
+        SELECT code, as_of, estimate FROM stress_test t JOIN asset ON id = t.asset_id
+        LEFT JOIN stress_result r
+            ON (r.asset_id, r.round_id, scenario_id) = (t.asset_id, t.round_id, worst_id)
+        WHERE as_of BETWEEN :first AND :last ORDER BY as_of, t.round_id
     """
-    return dict(rows(connection, sql, first=first, last=last))
+    found: dict[str, dict[date, float | None]] = {}
+    for code, day, estimate in rows(connection, sql, first=first, last=last):
+        found.setdefault(code, {})[day] = estimate
+    return found
 
 
 class Worst(NamedTuple):

@@ -99,6 +99,14 @@ def test_other_factors_follow_a_shock_by_regression_unless_held_still():
         assert found.parts[rows, column] == pytest.approx([parts[c] for c in lines], abs=5e-5)
 
 
+def test_a_shock_to_a_kind_leads_the_other_factors_as_their_mean():
+    found = stressed([shock(rates=0.0075)], holdings(-1, INDEX=1.0)).estimates
+    moves = pd.DataFrame({"x": LOGS[["Y2", "Y10"]].mean(axis=1), "y": LOGS["INDEX"]}).diff(5)
+    assert found.value == pytest.approx(
+        np.expm1(0.0075 * moves.cov().at["x", "y"] / moves["x"].var())
+    )
+
+
 def test_a_shock_to_currencies_moves_every_other_against_the_funds_own():
     cash = {code: (0.25, Terms("cash", code)) for code in ("EUR", "JPY", "USD")}
     for currency in ("USD", "JPY"):
