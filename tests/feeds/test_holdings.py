@@ -91,6 +91,7 @@ def test_lots_are_added_and_unusable_rows_reported():
         ("ticker,weight A,weight B\nAAA,1,1\n", "could each be the weight"),
         ("date,ticker,weight\n2024-03-27,A,100%\n2024-03-28,A,95%\n2024-03-29,B,5%\n", "03-29"),
         ("isin,ccy,qty,price,value\nA,EUR,10,2,20\nB,JPY,10,900,9000\n", "several currencies"),
+        ("fund,ticker,weight\nMINE,A,60\nMine.,B,40\n", "line 3: one fund is written"),
         ("ticker,name,weight\nAAA,Aa,60\nBBB,40\n", "cut short"),
         ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><FundsXML4>', "entit"),
         ("<edgarSubmission><invstOrSec><name>A</name>", "cut short"),

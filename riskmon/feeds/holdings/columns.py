@@ -12,7 +12,7 @@ import numpy as np
 
 from riskmon.feeds import limits, words
 from riskmon.feeds.cells.dates import Spellings, read_dates
-from riskmon.feeds.cells.numbers import is_missing, read_numbers
+from riskmon.feeds.cells.numbers import is_missing, read_numbers, settled_mark
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.formats.sheet import Typed
 from riskmon.feeds.options import ReadOptions, flag
@@ -115,7 +115,8 @@ def find_columns(header: Header, options: ReadOptions) -> Columns:
     for _, index, field in sorted((k[1], index, k[0]) for index, k in enumerate(known) if k):
         found[field].append(index)
     weights = found.get("weight", [])
-    if not options.weight_column and len(weights) > 1 and known[weights[0]] == known[weights[1]]:
+    tied = len(weights) > 1 and known[weights[0]] == known[weights[1]]
+    if tied and not options.weight_column and found.keys() & {*IDENTIFIERS, "name"}:
         raise Fault(
             f"the columns {quoted(names[weights[0]])} and {quoted(names[weights[1]])} could each "
             f"be the weight. Name the right one with {flag('weight_column')}",
@@ -172,6 +173,10 @@ class Cells:
     def _numbers(self, field: str, header: str, cells: Sequence[str]) -> list[float | None]:
         numbers = read_numbers(cells, self.lines, self.decimal, self.delimiter, self.usual_mark)
         values, bare = numbers.values, np.isfinite(numbers.values) & ~numbers.percent
+        if field == "quantity" and not (self.decimal or settled_mark(cells)):
+            doubtful = (cell for cell in cells if re.fullmatch(r"-?\d{1,3}\.\d\d0", cell))
+            if numbers.mark == "." and any(c.isdigit() for c in cells) and any(doubtful):
+                raise Fault(f"its point may group thousands. Give {flag('decimal')}")
         if field in MONEY:
             values = values * scale_in(header)
         if (sizes := np.abs(values[bare & (values != 0)])).size:

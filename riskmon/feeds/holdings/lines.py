@@ -141,7 +141,8 @@ def _data_rows(section: Section) -> tuple[list[Row], list[str | None]]:
 def _read_weights(part: Part, table: _Table, options: ReadOptions) -> str | None:
     """Gives the decimal mark of the table's amounts, if they show one."""
     columns, sheet = table.columns, part.section.sheet
-    usual = next(filter(None, (settled_mark(table.cells[i]) for i in columns.amounts)), None)
+    telling = [*columns.amounts, *columns.found.get("price", ())]
+    usual = next(filter(None, (settled_mark(table.cells[index]) for index in telling)), None)
     if (at := columns.first("weight")) is None:
         return usual
     written = table.cells[at]

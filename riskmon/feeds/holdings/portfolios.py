@@ -52,6 +52,7 @@ def holdings_by_fund(
             by_fund[line.get("fund", "")].append(line)
         for fund, own in part.aliases.items():
             names[fund] |= own
+    _refuse_two_spellings(by_fund)
     named: tuple[str, ...] = ()
     if given:
         found = [fund for fund in by_fund if fund == given] or [
@@ -76,6 +77,21 @@ def holdings_by_fund(
         with _about(f"for {quoted(fund)}", len(by_fund) > 1):
             tables[fund] = _table(lines, options, today, said, named)
     return tables
+
+
+def _refuse_two_spellings(by_fund: dict[str, list[Line]]) -> None:
+    """Funds that differ in case or punctuation alone, and add up to one, are one mistyped."""
+    first: dict[str, str] = {}
+    for fund, lines in by_fund.items():
+        if (other := first.setdefault(spelling(fund), fund)) != fund:
+            both = [
+                line
+                for line in (*by_fund[other], *lines)
+                if line.get("date") == lines[0].get("date")
+            ]
+            if near_whole(sum(line.get("weight", 0) for line in both), 0.25):
+                cause = f"one fund is written {quoted(other)} and {quoted(fund)}. Write it one way"
+                raise Fault(cause, lines[0]["line"])
 
 
 @contextmanager

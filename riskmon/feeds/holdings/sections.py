@@ -56,7 +56,9 @@ class Titles:
 
 def without_footnote(cell: str) -> str:
     """A figure without the marks that point to a footnote, as in "0.00 #"."""
-    return cell if cell[-1:].isdigit() and cell[0].isdigit() else _FOOTNOTE.sub("", cell[:100])
+    if (cell[-1:].isdigit() and cell[0].isdigit()) or cell.rstrip().endswith(("!", "?", "N/A")):
+        return cell  # a plain number, or a spreadsheet's error such as #DIV/0!
+    return _FOOTNOTE.sub("", cell[:100])
 
 
 def has_amount(cells: list[str], amounts: list[int]) -> bool:

@@ -9,7 +9,8 @@ from riskmon.feeds.options import ReadOptions
 from riskmon.feeds.table import SENSITIVITIES, TERMS, SecuritiesTable
 from riskmon.feeds.tables.body import read_body
 from riskmon.feeds.tables.grid import Grid
-from riskmon.feeds.tables.headers import same_header
+from riskmon.feeds.tables.headers import role_of, same_header
+from riskmon.feeds.words import Role
 
 _STATED = (*TERMS, *SENSITIVITIES)
 _EXPECTED = {
@@ -34,7 +35,7 @@ def securities_table(grid: Grid, options: ReadOptions) -> SecuritiesTable:
         field = "spread" if same_header(name, "spread") else field_of(name)
         if field in _STATED and field not in fields:
             fields[field] = index
-        elif name and index != key:
+        elif name and index != key and role_of(name) is not Role.REMARK:
             remedy = f"Remove it, or head it as one of {', '.join(_STATED)}"
             raise Fault(f"the column {quoted(name)} is unknown or repeated. {remedy}", header.line)
 
