@@ -57,6 +57,7 @@ name = "Made-up fund"
 regime = "ucits"
 currency = "USD"
 official = [{{ model = "portfolio" }}]
+stress_limit = 0.25
 closed = true
 
 [[sources]]
@@ -68,6 +69,39 @@ kind = "folder"
 name = "holdings"
 path = "holdings"
 delivers = "holdings"
+"""
+_FACTORS = {"SHARES": "SP500", "OIL": "WTI"}  # two of the series again, from further back
+_STRESS = """
+[factors.SHARES]
+kind = "price"
+
+[factors.OIL]
+kind = "price"
+commodity = true
+
+[[sources]]
+kind = "folder"
+name = "factors"
+path = "factors"
+delivers = "factors"
+
+[stress]
+standard = ["equity_down_20", "equity_down_5", "commodities_down_40", "commodities_up_40"]
+
+[scenarios.dotcom]
+title = "Dot-com bust 2002"
+start = 2002-03-19
+end = 2002-07-23
+
+[scenarios.subprime]
+title = "Subprime winter"
+start = 2007-10-09
+end = 2008-03-10
+
+[scenarios.lehman]
+title = "After Lehman 2008"
+start = 2008-09-12
+end = 2008-10-10
 """
 _DESK = f"""
 [web]
@@ -85,7 +119,9 @@ def demo_workspace(home: Path) -> Workspace:
         path.write_bytes(path.read_bytes() + _DESK.encode())
     if is_demo and MADE_UP not in read_settings(path).funds:  # or without holdings
         path.write_bytes(path.read_bytes() + _HOLDINGS.encode())
-    workspace = create_workspace(home, _SETTINGS + _HOLDINGS + _DESK)
+    if is_demo and not read_settings(path).factors:  # or without stress tests
+        path.write_bytes(path.read_bytes() + _STRESS.encode())
+    workspace = create_workspace(home, _SETTINGS + _HOLDINGS + _STRESS + _DESK)
     series = {
         code: import_module(f"arch.data.{name}").load()[column].dropna()
         for code, name, column in _SERIES
@@ -96,6 +132,11 @@ def demo_workspace(home: Path) -> Workspace:
     navs.to_csv(home / "inbox" / "markets.csv", columns=["fund", "date", "nav"], index=False)
     (home / "holdings").mkdir(exist_ok=True)
     holdings.to_csv(home / "holdings" / "made-up.csv", index=False)
+    factors = pd.concat(
+        {name: series[code]["1999" : str(LAST_DAY)] for name, code in _FACTORS.items()}
+    )
+    (home / "factors").mkdir(exist_ok=True)
+    factors.rename_axis(["factor", "date"]).rename("value").to_csv(home / "factors" / "markets.csv")
     isolated = {"database_url": None, "heartbeat_url": None, "chat_url": None}
     return replace(workspace, environment=workspace.environment.model_copy(update=isolated))
 

@@ -44,7 +44,7 @@ def _verify_round(
     tester: Tester, round_id: int, fund_ids: Sequence[int], found: Verified, *, same: bool
 ) -> None:
     stored = {own.fund_id: own for own in store.of_round(tester.connection, round_id, fund_ids)}
-    dates = {fund_id: own.test.as_of.item() for fund_id, own in stored.items()}
+    dates = {fund_id: own.test.as_of.astype(date) for fund_id, own in stored.items()}
     waiting = store.awaiting_run(tester.connection, dates)
     orders = []
     for fund_id, own in stored.items():

@@ -72,6 +72,7 @@ def demo(
         command = f"RISKMON_DATABASE_URL= {command}"
     print(f"\nEmail:  {max((workspace.home / 'mail').glob('*.eml'), default='none')}")
     print(f"Report: {report}")
+    print(f"Stress: {report.with_name('stress.html')}")
     print(f'Try:    {command} sql "{_QUERY}"')
     print(f"Its database keeps running until: {command} db stop")
     print(f"Desk:   {command} web --open {REVIEWER}")

@@ -79,7 +79,7 @@ class Tester:
         reader = PortfolioReader(self.connection, self.factors)
         held = [order for order in orders if order.has_holdings]
         portfolios = reader.portfolios({o.id: (o.as_of, o.as_of) for o in held}) if held else {}
-        for eve in {own.start.item() for own in self.scenarios if own.start is not None}:
+        for eve in {own.start.astype(date) for own in self.scenarios if own.start is not None}:
             if early := {o.id: (eve, eve) for o in held if o.earlier is None and eve < o.as_of}:
                 for fund_id, found in reader.portfolios(early).items():
                     portfolios[fund_id] += found
@@ -88,7 +88,8 @@ class Tester:
         @cache
         def markets(first: np.datetime64, last: np.datetime64) -> Market:
             return Market(
-                reader.market(every, first.item(), last.item()).prices, self.history.factors
+                reader.market(every, first.astype(date), last.astype(date)).prices,
+                self.history.factors,
             )
 
         lead = timedelta(days=OLDEST)
@@ -118,7 +119,7 @@ def _named(test: StressTest, in_force: Sequence[Portfolio]) -> StressTest:
 
 def _until(factor: Factor, end: str) -> Factor:
     count = np.searchsorted(factor.dates, np.datetime64(end), side="right")
-    return Factor(**vars(factor) | {"dates": factor.dates[:count], "values": factor.values[:count]})
+    return replace(factor, dates=factor.dates[:count], values=factor.values[:count])
 
 
 def tested_funds(connection: Connection, settings: Settings, until: date) -> list[Fund]:
@@ -206,13 +207,13 @@ def _due(
     run: RunContext, tester: Tester, setup: str, funds: Sequence[Fund], latest: Mapping[int, Stored]
 ) -> list[Order]:
     settings, orders, traded, waiting = run.settings, [], {}, {}
-    endings = [own.end.item() for own in tester.scenarios if own.end is not None]
+    endings = [own.end.astype(date) for own in tester.scenarios if own.end is not None]
     for fund in funds:
         order, stored = order_for(fund, settings), latest.get(fund.id)
         if stored is None:
             orders.append(order)
             continue
-        tested, basis, changed = stored.test.as_of.item(), stored.basis, stored.changed_from
+        tested, basis, changed = stored.test.as_of.astype(date), stored.basis, stored.changed_from
         if fund.as_of < tested and not changed:
             continue  # a run for an earlier date
         settled = tested - timedelta(_RECENT)
@@ -233,8 +234,8 @@ def _due(
             fund.portfolio_date and not held
         ):
             orders.append(order)
-        elif held and fund.portfolio_date and fund.portfolio_date != held.item():
-            traded[fund.id], waiting[fund.id] = (held.item(), fund.portfolio_date), order
+        elif held and fund.portfolio_date and fund.portfolio_date != held.astype(date):
+            traded[fund.id], waiting[fund.id] = (held.astype(date), fund.portfolio_date), order
     changes = store.turnover(run.connection, traded)
     least = settings.stress.holdings_change
     return orders + [waiting[fund_id] for fund_id, change in changes.items() if change >= least]
@@ -252,7 +253,7 @@ def _update_alerts(
     changes = Changes()
     for fund in funds:
         mandate, test = run.settings.mandate(fund.code, fund.as_of), tests.get(fund.id)
-        if test is not None and test.as_of.item() > run.as_of:  # a run for an earlier date
+        if test is not None and test.as_of.astype(date) > run.as_of:  # a run for an earlier date
             limits.pop(fund.id, None), overdue.pop(fund.id, None)
             continue
         limit = None if fund.dormant else mandate.stress_limit
@@ -260,10 +261,10 @@ def _update_alerts(
         regime = mandate.regime if set_up and not ended else None
         changes += limit_kind.track_limit(fund.id, limits.pop(fund.id, ()), limit, test, run.as_of)
         changes += stress_overdue.track_overdue(
-            fund.id, overdue.pop(fund.id, ()), regime, test, run.as_of
+            fund.id, overdue.pop(fund.id, ()), regime, test, fund.as_of, run.as_of
         )
     for fund_id, stored in limits.items():  # of funds that are no longer tested
         changes += limit_kind.track_limit(fund_id, stored, None, None, run.as_of)
     for fund_id, stored in overdue.items():
-        changes += stress_overdue.track_overdue(fund_id, stored, None, None, run.as_of)
+        changes += stress_overdue.track_overdue(fund_id, stored, None, None, None, run.as_of)
     run.counts["alerts"] += alerts.apply(run.connection, [changes], run.id)

@@ -69,7 +69,10 @@ def hypothetical_returns(
         pairs = books_on(fund, market, dates[:-1], rules)
         books = [pair[1] if pair and isinstance(pair[1], Book) else None for pair in pairs]
         past = Past.of(market, filter(None, books), dates, rules.max_price_age)
-        found += [book and _hypothetical(book, past, day, rules) for day, book in enumerate(books)]
+        found += [
+            _hypothetical(book, past, day, rules) if book else None
+            for day, book in enumerate(books)
+        ]
     return found
 
 

@@ -6,7 +6,7 @@ from zlib import crc32
 
 import numpy as np
 
-from riskmon.basics.arrays import Bools, Days, Floats
+from riskmon.basics.arrays import Bools, Days, Floats, Ints
 from riskmon.portfolio.market import Factor
 from riskmon.portfolio.scenarios import GROUPS, SHOCK_DAYS, Scenario, Why
 
@@ -47,7 +47,8 @@ class FactorHistory:
 
     def levels(self, dates: Days) -> Floats:
         """The levels (n, F) on some dates, with NaN where there is no recent one."""
-        return self._levels.take((dates - self._days[0]).astype(np.int64), axis=0, mode="clip")
+        rows: Ints = (dates - self._days[0]).astype(np.int64)
+        return self._levels.take(rows, axis=0, mode="clip")
 
     def digest(self, until: np.datetime64) -> int:
         """A number that changes whenever any value up to a date does."""

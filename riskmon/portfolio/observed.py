@@ -134,7 +134,7 @@ class Observed:
         """The mean known return (k,) of what has prices, or failing that of the bonds."""
         book, known = self.book, self.known_exposure
         sums = np.einsum("i,ij->j", book.gross[book.priced], self.moves.prices)
-        mean = np.divide(sums, known, out=np.zeros(len(known)), where=known > 0)
+        mean: Floats = np.divide(sums, known, out=np.zeros(len(known)), where=known > 0)
         if book.bonds and not known.all():
             rows = np.concatenate([bonds.rows for bonds in book.bonds])
             if gross := book.gross[rows].sum():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskmon.basics.arrays import Bools, Floats
+from riskmon.basics.arrays import Bools, Floats, Ints
 
 _MOST_FACTORS = 8
 _LEAST_NEW = 0.02  # of a factor's variance that the chosen ones must leave unexplained
@@ -38,7 +38,7 @@ def regress(
     least_gain = -np.expm1(-np.log(count) / count)
     going = variance > 0
     # Each step's factor, with the part of the earlier ones taken out, in units of its deviation.
-    steps = []
+    steps: list[tuple[Ints, Floats, Floats]] = []
     for _ in range(min(width, _MOST_FACTORS)):
         free = allowed & (left > _LEAST_NEW * own)
         gains = np.divide(shared * shared, left, out=np.full(left.shape, -1.0), where=free)

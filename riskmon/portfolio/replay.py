@@ -81,7 +81,7 @@ def replay(
     Give `spec.window` dates before `first`, or all that there are: the window then goes on into the
     time before the fund. A replay has the same bits however many others are asked for.
     """
-    replays = []
+    replays: list[Replay] = []
     for start in range(first, len(fund.dates), DAYS_AT_ONCE):
         days = fund.dates[start : start + DAYS_AT_ONCE]
         replays += replay_books(

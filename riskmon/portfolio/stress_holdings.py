@@ -158,7 +158,8 @@ class _Stressed:
     @cached_property
     def _open(self) -> Bools:
         """The days on which enough returns are known to fill in the others."""
-        return self.seen.known_exposure >= 0.25 * self.seen.known_exposure.max()
+        known = self.seen.known_exposure
+        return known >= 0.25 * float(known.max())
 
     @cached_property
     def _whole(self) -> Bools:
@@ -199,7 +200,8 @@ class _Stressed:
     def _deltas(self) -> Floats:
         """What a fall of each name's price (p,) costs the fund, for each unit of it."""
         fall = self.revalued(np.full((len(self.gross), 1), -0.1), np.zeros((len(self.columns), 1)))
-        return fall.parts[self.book.priced, 0] / -0.1
+        deltas: Floats = fall.parts[self.book.priced, 0] / -0.1
+        return deltas
 
     def _slopes_on(self, known: Bools) -> Floats:
         """The slopes (p, F). Each name has the factors of all together, and any of its own."""

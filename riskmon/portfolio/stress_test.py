@@ -176,7 +176,7 @@ def stress_tests(
     for subject, past, (estimates, method, dated, note) in zip(
         subjects, pasts, outcomes, strict=True
     ):
-        earlier = subject.earlier and subject.earlier.extremes
+        earlier = subject.earlier.extremes if subject.earlier else None
         worst = extremes(subject.own, earlier) if len(subject.own.dates) else None
         tests.append(
             StressTest(subject.as_of, method, scenarios, estimates, past, worst, dated, note)
@@ -199,28 +199,9 @@ def _estimated(
     for index, subject in enumerate(subjects):
         outcome, as_of = _Outcome(unvalued), subject.as_of
         if held := [own for own in subject.portfolios if own.date <= as_of]:
-            market = markets(min(weekdays(as_of, WINDOW)[0], as_of - rules.max_holdings_age), as_of)
-            fund = FundHistory(subject.own.dates, held[-1:], subject.currency)
-            (pair,) = books_on(fund, market, np.array([as_of]), rules)
-            assert pair is not None
-            found, notes = pair[1], ()
-            if not isinstance(found, Reason):
-                notes = found.notes
-                found = estimate_from_holdings(
-                    history,
-                    found,
-                    market,
-                    markets,
-                    as_of,
-                    scenarios,
-                    rules,
-                    subject.loss,
-                    ahead=ahead,
-                )
-            if isinstance(found, Reason):
-                outcome = _Outcome(unvalued, "holdings", held[-1].date, found.text)
-            else:
-                outcome = _Outcome(found, "holdings", held[-1].date, " ".join(notes))
+            found = _revalued(history, subject, held[-1], scenarios, markets, rules, ahead=ahead)
+            estimates, note = (unvalued, found.text) if isinstance(found, Reason) else found
+            outcome = _Outcome(estimates, "holdings", held[-1].date, note)
         if outcome.estimates is unvalued and len(subject.own.dates):
             currency = subject.currency or (held[-1].currency if held else None)
             by_navs[index] = NavFund(subject.own, currency, subject.loss)
@@ -229,6 +210,30 @@ def _estimated(
     for index, estimates in zip(by_navs, regressed, strict=True):
         outcomes[index] = outcomes[index]._replace(estimates=estimates, method="regression")
     return outcomes
+
+
+def _revalued(
+    history: FactorHistory,
+    subject: Subject,
+    holdings: Holdings,
+    scenarios: Sequence[Scenario],
+    markets: MarketBetween,
+    rules: Rules,
+    *,
+    ahead: bool,
+) -> tuple[Estimates, str] | Reason:
+    """The estimates from a fund's holdings, and what was approximated in them."""
+    as_of = subject.as_of
+    market = markets(min(weekdays(as_of, WINDOW)[0], as_of - rules.max_holdings_age), as_of)
+    fund = FundHistory(subject.own.dates, [holdings], subject.currency)
+    (pair,) = books_on(fund, market, np.array([as_of]), rules)
+    assert pair is not None
+    if isinstance(book := pair[1], Reason):
+        return book
+    found = estimate_from_holdings(
+        history, book, market, markets, as_of, scenarios, rules, subject.loss, ahead=ahead
+    )
+    return found if isinstance(found, Reason) else (found, " ".join(book.notes))
 
 
 def with_main_drivers(estimates: Estimates) -> Estimates:

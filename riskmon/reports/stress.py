@@ -75,24 +75,24 @@ def _usual_reason(lines: Iterable[Line]) -> str | None:
 
 def track_record(lines: Iterable[Line]) -> str:
     """How the estimates from the eve of past episodes compare with what followed, if any do."""
-    cases = [
-        (abs(line.eve_estimate - line.realized), line.eve_low <= line.realized <= line.eve_high)
-        for line in lines
-        if line.realized is not None and line.eve_estimate is not None
-        if line.eve_low is not None and line.eve_high is not None
-    ]
-    if not cases:
+    errors, held = [], []
+    for line in lines:
+        real, estimate, low, high = line.realized, line.eve_estimate, line.eve_low, line.eve_high
+        if not (real is None or estimate is None or low is None or high is None):
+            errors.append(abs(estimate - real))
+            held += [low <= real <= high] if span(low, high) else []
+    if not errors:
         return ""
-    error, held = fmean(error for error, _ in cases), sum(inside for _, inside in cases)
+    average = f" on average over {len(errors):,} cases" * (len(errors) > 1)
+    ranges = f" The range held in {sum(held):,} of the {len(held):,} that had one." * bool(held)
     return (
-        f"Made on the eve of a past episode, the estimate missed what followed by "
-        f"{100 * error:.1f} points of NAV{' on average' * (len(cases) > 1)}, and its range held in "
-        f"{held:,} of {counted(len(cases), 'case')}."
+        "Made on the eve of a past episode, the estimate missed what followed by "
+        f"{100 * fmean(errors):.1f} points of NAV{average}.{ranges}"
     )
 
 
 def _limit(settings: Settings, code: str, test: StressTest) -> float | None:
-    return settings.mandate(code, test.as_of.item()).stress_limit
+    return settings.mandate(code, test.as_of.astype(date)).stress_limit
 
 
 def _beyond(line: Line, limit: float | None) -> bool:
@@ -252,13 +252,13 @@ def period_stress(
             if (limit := settings.mandate(code, day).stress_limit)
         }
         state = next((word for word in ("yes", "unknown", "no") if word in states), None)
-        last = test.as_of.item(), test.method, *found
+        last = test.as_of.astype(date), test.method, *found
         dates = ", ".join(map(str, own)) or None
         summary.append((code, len(own), *last, least, _limit(settings, code, test), state, dates))
         for line in lines:
             figures = line.estimate, line.low, line.high, line.realized, line.eve_estimate
             results.append(
-                (code, line.scenario, line.title, test.as_of.item(), *figures, line.reason)
+                (code, line.scenario, line.title, test.as_of.astype(date), *figures, line.reason)
             )
     fund, shares = Column("Fund", "text"), ("Estimate", "Low", "High", "Realized", "On its eve")
     return {

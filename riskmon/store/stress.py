@@ -305,4 +305,4 @@ def _day(day: date | str | None) -> np.datetime64 | None:
 
 
 def _date(day: np.datetime64 | None) -> date | None:
-    return None if day is None else day.item()
+    return None if day is None else day.astype(date)

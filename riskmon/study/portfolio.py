@@ -117,7 +117,7 @@ class Portfolio:
         table[["priced", "filled", "unpriced"]] = np.reshape(
             [own.coverage for own in found], (-1, 3)
         )
-        table["reason"] = [own.reason and own.reason.text for own in found]
+        table["reason"] = [own.reason.text if own.reason else None for own in found]
         following = self.hypothetical_returns().shift(-1)
         table["hypothetical_return"] = following["hypothetical_return"]
         if self._navs is not None:
@@ -138,7 +138,7 @@ class Portfolio:
             parts = [dict(zip(o.holdings.codes, o.parts, strict=True)) if o else {} for o in found]
             return pd.DataFrame(parts, index)
         figures = [(own.total, own.unsure) if own else (np.nan, np.nan) for own in found]
-        total, unsure = np.reshape(figures, (-1, 2)).T
+        total, unsure = np.array(figures, dtype=np.float64).reshape(-1, 2).T
         table = pd.DataFrame({"hypothetical_return": total}, index)
         if self._navs is not None:
             table["return"] = actual = self._navs.pct_change().to_numpy()[self._first :]

@@ -135,6 +135,8 @@ def test_stress_tests_are_made_when_due_kept_as_they_were_told_and_shown(site):
     assert "3 more used data that has since changed" in checked
 
     site.run(DAYS[314])
+    assert not open_alerts(site)  # its NAVs are overdue, which is told
+    site.run(DAYS[319])
     assert open_alerts(site) == ["stress_overdue"]
 
 

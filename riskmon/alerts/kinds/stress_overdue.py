@@ -14,6 +14,7 @@ from riskmon.settings.mandate import REGIMES, SEC, UCITS
 
 # How often each regime wants one, and that in days with a few more for holidays and late NAVs.
 _DUE = {SEC: ("week", 10), UCITS: ("month", 35)}
+_WITHOUT_NAVS = 7  # more days while no test can be made, since `stale` already tells the cause
 
 
 class StressOverdue(Kind):
@@ -39,13 +40,16 @@ def track_overdue(
     stored: Sequence[Alert],
     regime: str | None,
     test: StressTest | None,
+    last_nav: date | None,
     today: date,
 ) -> Changes:
     """What brings a fund's alerts up to date with its last test."""
     # A run with an earlier --as-of must not take the test for punctual after all.
     day = max([today, *(alert.opened_on for alert in stored if alert.resolved_on is None)])
     fault = None
-    if regime and (test is None or (day - test.as_of.item()).days > _DUE[regime][1]):
+    tested = None if test is None else test.as_of.astype(date)
+    patience = _WITHOUT_NAVS if tested == last_nav else 0
+    if regime and (tested is None or (day - tested).days > _DUE[regime][1] + patience):
         facts = {"last_test": test and str(test.as_of), "regime": regime}
         fault = Episode(
             kind="stress_overdue", severity=Severity.WARNING, opened_on=today, facts=facts
