@@ -81,7 +81,7 @@ def backtest(
 ) -> None:
     """Compare the models on a file of NAVs, or check a vendor's VaR. Needs no workspace."""
     from riskmon.basics.logs import progress_bar
-    from riskmon.feeds.forecasts.options import ForecastOptions
+    from riskmon.feeds.options import ForecastOptions
     from riskmon.reports.charts.plot_file import check_plot, write_plot
     from riskmon.study.comparison import compare_forecasts, figures_of
     from riskmon.study.forecasts import forecast_tables

@@ -192,7 +192,7 @@ def _load_series(
         if read.payout_plans:
             log.warning("%s: %s", name, load_news.payout_plans(sorted(read.payout_plans)))
         for code, days in read.unchecked.items():
-            log.warning("%s: %s", name, load_news.held_returns(code, days))
+            log.warning("%s: %s", name, load_news.suspect_returns(code, days))
         if not (stored.rows if stored else read.rows):
             raise InputError(load_news.nothing_stored(name))
 
@@ -234,8 +234,8 @@ class _Read:
             self.issues += table.issues
             self.payout_plans += table.payout_plans
             if table.unchecked is not None:
-                held = table.only(table.unchecked)
-                for code, day in zip(held.row_codes(), held.date.tolist(), strict=True):
+                suspect = table.only(table.unchecked)
+                for code, day in zip(suspect.row_codes(), suspect.date.tolist(), strict=True):
                     self.unchecked.setdefault(code, []).append(day)
             yield table
 

@@ -39,8 +39,8 @@ def forecasts(
     ] = None,
 ) -> None:
     """Load another engine's VaR forecasts. The next run judges them like any model's."""
-    from riskmon.feeds.forecasts.options import ForecastOptions
     from riskmon.feeds.forecasts.read import read_forecasts
+    from riskmon.feeds.options import ForecastOptions
     from riskmon.feeds.reader import read_file
     from riskmon.loading.forecasts import check_external, ingest_forecasts
     from riskmon.loading.load_news import nothing_stored

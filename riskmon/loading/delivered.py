@@ -67,8 +67,8 @@ def _cautions(
     connection: Connection, source: Source, table: NavTable, file: str, stored: Ingested
 ) -> list[Notice]:
     news = [stored.doubt] if stored.doubt else []
-    for code, days in stored.newly_held.items():
-        text = f"{file}: {load_news.held_returns(code, days)}"
+    for code, days in stored.newly_suspect.items():
+        text = f"{file}: {load_news.suspect_returns(code, days)}"
         fund = code if source.delivers == "navs" else None
         news.append(Notice("unchecked_return", fund, None, {"text": text}))
     if plans := notices.first_time(connection, "payout plans told", table.payout_plans):

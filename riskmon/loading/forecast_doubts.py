@@ -13,8 +13,8 @@ from riskmon.backtests.coverage import MIN_FORECASTS
 from riskmon.backtests.timing import timing_remark
 from riskmon.basics.arrays import Floats
 from riskmon.basics.returns import REVERSAL
-from riskmon.feeds.forecasts.options import ForecastOptions
 from riskmon.feeds.forecasts.read import Figures, ForecastTable
+from riskmon.feeds.options import ForecastOptions
 from riskmon.store.bulk import Records
 from riskmon.store.inputs import nav_returns
 

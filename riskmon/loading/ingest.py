@@ -15,12 +15,11 @@ from riskmon.basics.returns import ReturnRules
 from riskmon.basics.wording import counted
 from riskmon.errors import InputError
 from riskmon.feeds.faults import quoted
-from riskmon.feeds.navs.rescale import chain
 from riskmon.feeds.options import flag
 from riskmon.feeds.table import UNCHECKED, Issue, NavTable
 from riskmon.loading import load_news
 from riskmon.loading.refresh import add_first_returns, begin_input, refresh_returns
-from riskmon.loading.unrelated import FEWEST, is_unrelated
+from riskmon.loading.restated import FEWEST, chain, is_unrelated
 from riskmon.settings import DataSettings
 from riskmon.store.alerting import notices
 from riskmon.store.bulk import Records
@@ -49,7 +48,7 @@ class Ingested:
     newcomers: tuple[str, ...] = ()  # codes not seen before, unless they are the first of all
     look_alikes: Mapping[str, str] = field(default_factory=dict)
     doubt: Notice | None = None
-    newly_held: Mapping[str, list[date]] = field(default_factory=dict)  # by code: see UNCHECKED
+    newly_suspect: Mapping[str, list[date]] = field(default_factory=dict)  # by code: see UNCHECKED
 
     @property
     def rows(self) -> int:
@@ -97,12 +96,12 @@ def ingest_navs(
         newcomers=tuple(unknown) if others else (),
         look_alikes=load_news.look_alikes(unknown, others) if unknown else {},
         doubt=next((part.doubt for part in done if part.doubt), None),
-        newly_held={code: days for part in done for code, days in part.newly_held.items()},
+        newly_suspect={code: days for part in done for code, days in part.newly_suspect.items()},
     )
 
 
 def _read_ahead(parts: Iterable[NavTable]) -> Iterator[NavTable]:
-    """The same parts, each after the first read while the database takes the one before."""
+    """Yield the parts in order, reading the next one in a thread while the caller stores this one."""
     rest = iter(parts)
     table = next(rest, None)
     with ThreadPoolExecutor(1) as reader:
@@ -161,11 +160,11 @@ class _NavLoad:
             since, histories = {}, {}
         add_first_returns(connection, histories, self.rules)
         since = {asset: day for asset, day in since.items() if asset not in histories}
-        held: dict[str, list[date]] = defaultdict(list)
+        suspect: dict[str, list[date]] = defaultdict(list)
         if unchecked.any():
             whose, when = (given[name][unchecked].tolist() for name in ("asset_id", "date"))
             for asset, day in adjustments.hold(connection, whose, when, UNCHECKED):
-                held[table.codes[ids.index(asset)]].append(day)
+                suspect[table.codes[ids.index(asset)]].append(day)
                 since[asset] = min(day, since.get(asset, day))
         refresh_returns(connection, since, self.rules)
         return Ingested(
@@ -176,7 +175,7 @@ class _NavLoad:
             newcomers=unknown,
             doubt=load_news.doubtful_date(self.origin.name, table, given, stored)
             or load_news.short_overlap(self.origin.name, table, given, stored),
-            newly_held=held,
+            newly_suspect=suspect,
         )
 
     def _rescale(

@@ -8,8 +8,8 @@ import numpy as np
 
 from riskmon.alerts.records import Notice
 from riskmon.basics.wording import command_line, counted, listed, one_line
-from riskmon.feeds.navs.rescale import FEWEST_DAYS
 from riskmon.feeds.table import UNCHECKED, HoldingsTable, Issue, NavTable
+from riskmon.loading.restated import FEWEST_DAYS
 from riskmon.store.bulk import Records
 
 _SHOWN = 5
@@ -44,9 +44,9 @@ def undeclared_factors(names: Sequence[str]) -> str:
     return f"no use is made of {shown} until a table [factors.NAME] in riskmon.toml gives the kind."
 
 
-def held_returns(code: str, days: Sequence[date]) -> str:
+def suspect_returns(code: str, days: Sequence[date]) -> str:
     return (
-        f"the return of {one_line(code, _CODE_LENGTH)} is held on "
+        f"the return of {one_line(code, _CODE_LENGTH)} is suspect on "
         f"{listed([str(day) for day in days], _SHOWN)}. {UNCHECKED}."
     )
 
@@ -84,7 +84,7 @@ def holdings_doubts(file: str, tables: Mapping[str, HoldingsTable]) -> dict[str,
 
 
 def skipped_rows(file: str, issues: Iterable[Issue], newest: Mapping[str, date]) -> list[Notice]:
-    """One notice a fund. A blank before its `newest` NAV in the file is as a rule a holiday."""
+    """A notice of each fund's skipped rows. Blanks before its `newest` NAV count as holidays."""
     by_fund: dict[str | None, list[Issue]] = defaultdict(list)
     for issue in issues:
         followed = (issue.date or date.max) < newest.get(issue.fund or "", date.min)
@@ -134,7 +134,7 @@ def new_funds(file: str, table: NavTable, new: Collection[str], alike: Mapping[s
 
 
 def doubtful_date(file: str, table: NavTable, given: Records, stored: Records) -> Notice | None:
-    """A day's file that still bears an earlier date overwrites most funds and adds nothing."""
+    """A notice if the file changes most funds' NAVs of one day and adds none: it may be misdated."""
     restated = np.flatnonzero(given["nav"] != stored["nav"])
     if (
         len(restated) < max(2, len(table.codes) / 2)
@@ -156,7 +156,7 @@ def doubtful_date(file: str, table: NavTable, given: Records, stored: Records) -
 
 
 def short_overlap(file: str, table: NavTable, given: Records, stored: Records) -> Notice | None:
-    """A vendor's prices that differ on an overlap too short to show whether they were rescaled."""
+    """A notice if a vendor's prices differ from the stored on too few days to show a rescaling."""
     if not table.adjusted:
         return None
     known = ~np.isnan(stored["nav"])

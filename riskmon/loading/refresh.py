@@ -32,7 +32,7 @@ _RULES_KEY = "return rules"
 
 
 def begin_input(connection: Connection, settings: DataSettings) -> ReturnRules:
-    """Take the turn to change NAVs, first redoing all returns if their rules have changed."""
+    """Take the input lock and give the rules for returns. If those have changed, redo all returns."""
     wait_in_transaction(connection, Lock.INPUT)
     rules = ReturnRules(**settings.model_dump(exclude={"stale_days"}))
     if rules != stored_rules(connection):
@@ -148,16 +148,16 @@ def return_columns(
         )
     kept = ~columns["drop"]
     # A stated distribution replaces the vendor's adjustment, which is what the hold doubts.
-    held = (columns["hold"] & ~columns["accept"] & (columns["distribution"] == 0))[kept]
+    suspect = (columns["hold"] & ~columns["accept"] & (columns["distribution"] == 0))[kept]
     columns["split"] *= columns["continues"]
     distribution, split = carry_past_dropped(columns["distribution"], columns["split"], ~kept)
     dates, distribution, split = history["date"][kept], distribution[kept], split[kept]
     derived = derive_returns(
         dates, history["nav"][kept], distribution, split, columns["accept"][kept], rules
     )
-    held &= derived.usable
-    derived.status[held] = HELD
-    derived.status[1:][held[:-1] & (derived.status[1:] == REVERSAL)] = OK
+    suspect &= derived.usable
+    derived.status[suspect] = HELD
+    derived.status[1:][suspect[:-1] & (derived.status[1:] == REVERSAL)] = OK
     new = dates >= np.datetime64(since)
     return {
         "date": dates[new],

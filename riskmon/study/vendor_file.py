@@ -18,7 +18,7 @@ from riskmon.errors import InputError, UsageError
 from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.forecasts.figures import Column, DatedRows
 from riskmon.feeds.forecasts.layout import level_in, refuse_longer_horizon
-from riskmon.feeds.forecasts.options import ForecastOptions
+from riskmon.feeds.options import ForecastOptions
 from riskmon.feeds.reader import read_file
 from riskmon.feeds.tables.clues import plain_words
 from riskmon.feeds.tables.grid import opened

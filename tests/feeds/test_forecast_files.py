@@ -8,8 +8,8 @@ import pytest
 
 from riskmon.backtests.timing import timing_remark
 from riskmon.errors import InputError
-from riskmon.feeds.forecasts.options import ForecastOptions
 from riskmon.feeds.forecasts.read import read_forecasts
+from riskmon.feeds.options import ForecastOptions
 from tests.harness import QUICK, navs_from, noise, write_csv
 
 DAY = date(2024, 3, 28)

@@ -38,7 +38,7 @@ def test_a_return_that_may_count_a_gain_twice_is_held_until_the_traded_prices_co
         site.run("2025-11-21")
     assert [(row["return"], row["status"]) for row in site.sql(GAIN_DAY)] == [(None, "held")]
     (message,) = site.messages()
-    assert "held on 2025-11-13" in text_of(message)
+    assert "suspect on 2025-11-13" in text_of(message)
     assert "auto_adjust=False" in text_of(message)
     site.cli("verify")
 

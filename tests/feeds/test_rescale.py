@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from riskmon.feeds.navs.rescale import chain
+from riskmon.loading.restated import chain
 
 TRUE = 50 * np.cumprod(1 + np.random.default_rng(0).normal(0, 0.01, 40))
 STORED = np.r_[TRUE[:30].round(2), np.full(10, np.nan)]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from riskmon.errors import InputError
-from riskmon.feeds.forecasts.options import ForecastOptions
+from riskmon.feeds.options import ForecastOptions
 from riskmon.study.nav_file import DateRange
 from riskmon.study.vendor_file import VendorLayout, read_vendor_file
 from tests.real_data import real_file

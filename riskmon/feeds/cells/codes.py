@@ -47,6 +47,6 @@ def read_codes(
         except Fault as fault:
             raise Fault(str(fault), lines[cells.index(cell)]) from None
     codes = sorted(set(cleaned.values()))
-    position = {code: index for index, code in enumerate(codes)}
-    by_cell = {cell: position[code] for cell, code in cleaned.items()}
+    places = {code: index for index, code in enumerate(codes)}
+    by_cell = {cell: places[code] for cell, code in cleaned.items()}
     return codes, np.fromiter(map(by_cell.__getitem__, cells), np.int64, len(cells))

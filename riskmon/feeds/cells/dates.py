@@ -1,7 +1,9 @@
 """A column of dates, with the order of day and month decided once."""
 
 import datetime
-from collections.abc import Callable, Iterable, Sequence
+import zoneinfo
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,12 +12,12 @@ from riskmon.feeds.cells.spellings import (
     ORDERED,
     ROC_BEFORE_100,
     ROC_ERA,
+    UNIX_TIME,
     YEAR_FIRST,
     Spelling,
     spell,
     strptime_format,
 )
-from riskmon.feeds.cells.zones import doubtful_stamp, local_days
 from riskmon.feeds.faults import Fault, quoted
 from riskmon.feeds.options import flag
 
@@ -131,7 +133,7 @@ def _is_day_first(
 def _refuse_half_converted(
     found: dict[str, Spelling], ordered: dict[str, Spelling], line_of: Callable[[str], int]
 ) -> None:
-    """A spreadsheet in another locale converts the dates it can, swapped, and leaves the rest."""
+    """Raise Fault if a spreadsheet has swapped day and month in the dates that it could convert."""
     converted = [each.day_first for each in found.values() if each.style == YEAR_FIRST]
     if (
         ordered
@@ -156,3 +158,56 @@ def _format_like(cell: str, order: str) -> str:
     mark = next((char for char in cell if char in "/.-"), " ")
     long_year = any(cell[start : start + 4].isdigit() for start in range(len(cell) - 3))
     return mark.join("%Y" if part == "y" and long_year else f"%{part}" for part in order)
+
+
+_DAY, _HOUR = 86400, 3600
+_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
+_INDIAN_MIDNIGHT = 18.5 * _HOUR
+
+
+def _weekdays(days: Collection[int]) -> Counter[int]:
+    return Counter((day + 3) % 7 for day in set(days))
+
+
+def _weekend_days(days: Collection[int]) -> int:
+    week = _weekdays(days)
+    return week[_SATURDAY] + week[_SUNDAY]
+
+
+def local_days(
+    days: Mapping[str, int], spellings: Mapping[str, Spelling], zone: str
+) -> dict[str, int]:
+    """By cell, the day in `zone`. Days count from 1970, and `days` has them as written."""
+    local, seconds = dict(days), []
+    timed = {cell: each for cell, each in spellings.items() if each.seconds is not None}
+    for cell, each in timed.items():
+        instant = days[cell] * _DAY + (each.seconds or 0) - (each.offset or 0)
+        moment = datetime.datetime.fromtimestamp(min(instant, 1e11), zoneinfo.ZoneInfo(zone))
+        shift = int((moment.utcoffset() or datetime.timedelta()).total_seconds())
+        local[cell], second = divmod(instant + shift, _DAY)
+        seconds.append(second)
+    # Midnights alone are plain dates, and a time without an offset may be local already.
+    instants = any(each.seconds and each.offset is not None for each in timed.values())
+    fits = not any(seconds) or _weekend_days(local.values()) < _weekend_days(days.values())
+    return local if instants or fits else dict(days)
+
+
+def doubtful_stamp(days: Mapping[str, int], spellings: Mapping[str, Spelling]) -> str | None:
+    """A cell whose date as written may be a day off, if the column gives reason to think so."""
+    # A stamp with an offset of its own is local already.
+    timed = {cell: each for cell, each in spellings.items() if each.seconds and not each.offset}
+    if not timed:
+        return None
+    usual = Counter(each.seconds for each in timed.values()).most_common(1)[0][0] or 0
+    cell, stamp = next(item for item in timed.items() if item[1].seconds == usual)
+    counted = stamp.style == UNIX_TIME
+    week = _weekdays([days[each] for each in timed])
+    if usual < 10 * _HOUR:  # an American evening gives weeks from Tuesday to Saturday
+        return cell if stamp.offset == 0 and week[_SATURDAY] > 2 * week[_MONDAY] else None
+    if not counted and usual % 900:
+        return None  # midnight in no zone
+    if week[_SATURDAY] + week[_SUNDAY] > 3 * week[_FRIDAY]:
+        return cell
+    monday_to_friday = week[_FRIDAY] and not week[_SUNDAY]
+    late = stamp.offset == 0 and (usual >= 22 * _HOUR or usual == _INDIAN_MIDNIGHT)
+    return cell if (counted or late) and not monday_to_friday else None

@@ -120,7 +120,7 @@ def read_numbers(
     delimiter: str | None,
     usual: str | None = None,
 ) -> Numbers:
-    """`decimal` is the user's word; `usual`, another column's mark, counts only in doubt."""
+    """A column's numbers. Its decimal mark is `decimal`, else what the cells show, else `usual`."""
     values = _floats(cells)
     odd = np.flatnonzero(~np.isfinite(values)).tolist()
     readings = {cell: _readings(cell) for cell in {cells[index] for index in odd}}

@@ -9,7 +9,7 @@ from riskmon.basics.arrays import Bools, Floats
 from riskmon.feeds.cells.dates import read_dates
 from riskmon.feeds.cells.numbers import Numbers, read_numbers
 from riskmon.feeds.faults import Fault, quoted
-from riskmon.feeds.forecasts.options import ForecastOptions
+from riskmon.feeds.options import ForecastOptions
 from riskmon.feeds.tables.body import dated_body
 from riskmon.feeds.tables.grid import Grid
 

@@ -5,8 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from riskmon.feeds.faults import Fault, listed, quoted
-from riskmon.feeds.forecasts.options import ForecastOptions, as_level
-from riskmon.feeds.options import flag
+from riskmon.feeds.options import ForecastOptions, as_level, flag
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import Header, is_named
 from riskmon.feeds.words import Role

@@ -15,8 +15,7 @@ from riskmon.feeds.cells.codes import clean_code, read_codes
 from riskmon.feeds.faults import Fault
 from riskmon.feeds.forecasts.figures import DatedRows
 from riskmon.feeds.forecasts.layout import ForecastLayout, find_layout
-from riskmon.feeds.forecasts.options import ForecastOptions, as_level
-from riskmon.feeds.options import flag
+from riskmon.feeds.options import ForecastOptions, as_level, flag
 from riskmon.feeds.table import Issue
 from riskmon.feeds.tables.grid import opened
 

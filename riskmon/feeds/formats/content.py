@@ -40,15 +40,15 @@ Content = bytes | OnDisk
 
 class _Stream(io.RawIOBase):
     def __init__(self, content: OnDisk) -> None:
-        self._content, self._position = content, 0
+        self._content, self._offset = content, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        piece = self._content[self._position : self._position + len(buffer)]
+        piece = self._content[self._offset : self._offset + len(buffer)]
         buffer[: len(piece)] = piece
-        self._position += len(piece)
+        self._offset += len(piece)
         return len(piece)
 
 

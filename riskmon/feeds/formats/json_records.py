@@ -63,10 +63,10 @@ def _documents(source: str) -> Iterator[Any]:
     decoder = json.JSONDecoder(
         parse_float=Typed, parse_int=Typed, parse_constant=str, object_pairs_hook=_object
     )
-    position = 0
-    while (space := _SPACE.match(source, position)) and space.end() < len(source):
+    offset = 0
+    while (space := _SPACE.match(source, offset)) and space.end() < len(source):
         try:
-            document, position = decoder.raw_decode(source, space.end())
+            document, offset = decoder.raw_decode(source, space.end())
         except json.JSONDecodeError as error:
             raise Fault(
                 f"the JSON is malformed or cut short at column {error.colno} "

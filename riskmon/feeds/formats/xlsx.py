@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 UNDERSTOOD = ("format: Excel workbook",)
 
-_POSITION = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
+_CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
 
 
 def claims(start: bytes) -> bool:
@@ -85,10 +85,10 @@ def _checked(data: bytes) -> bytes:
 
 
 def _check_extent(part: IO[bytes]) -> None:
-    """calamine allocates a sheet's whole rectangle, so one far cell could end the process."""
+    """Refuse a sheet with a far-off cell: calamine would allocate the whole rectangle up to it."""
     rows, columns, tail = 0, 0, b""
     while piece := part.read(1 << 20):
-        if found := _POSITION.findall(tail + piece):
+        if found := _CELL_ADDRESS.findall(tail + piece):
             letters, numbers = zip(*found, strict=True)
             rows = max(rows, *map(int, set(numbers)))
             columns = max(columns, *map(_column_number, set(letters)))

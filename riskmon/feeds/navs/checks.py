@@ -41,6 +41,7 @@ class RawNavs:
 def checked(
     raw: RawNavs, today: datetime.date, adjusted: bool, understood: tuple[str, ...]
 ) -> NavTable:
+    """The usable rows, sorted and unique, with an issue for each row that is left out."""
     key = raw.fund * _DAYS_A_FUND + np.where(np.isnat(raw.date), 0, raw.date.astype(np.int64))
     count = len(key)
     events = gather_events(
@@ -158,7 +159,10 @@ def _without_conflicts(
 def _placed(
     raw: RawNavs, key: Ints, rows: Ints, events: dict[int, Event]
 ) -> tuple[Floats, Floats, list[Issue]]:
-    """Each event goes to the fund's first stored NAV on or after its date: that return spans it."""
+    """The distribution and split for each of `rows`, and issues for those that were moved.
+
+    Each goes to the fund's first usable NAV on or after its date, whose return spans it.
+    """
     distribution, split = np.zeros(len(rows)), np.ones(len(rows))
     stored = key[rows]
     issues = []

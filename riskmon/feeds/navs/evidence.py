@@ -158,7 +158,7 @@ class Evidence:
         return []
 
     def closing(self, one: int, other: int) -> int | None:
-        """Of an open and a close, the one that the next day's other starts from."""
+        """Which of two columns is the close, the other being the open; None if that is unclear."""
         gaps = {
             close: np.nanmean(abs(self.values[opening][1:] - self.values[close][:-1]))
             for close, opening in ((one, other), (other, one))
@@ -200,7 +200,7 @@ def is_whole(values: Floats) -> bool:
 
 
 def _whole_shape(values: Floats) -> Shape:
-    """Whole numbers count something, unless they move like a price in yen or stay at par."""
+    """The shape of a column of whole numbers: a count, unless it moves as a price or is at par."""
     positive = _positive(values)
     if len(positive) < ENOUGH_ROWS or not is_whole(values):
         return Shape.PRICE
@@ -212,7 +212,7 @@ def _whole_shape(values: Floats) -> Shape:
 
 
 def _is_sparse(values: Floats) -> bool:
-    """Few values, and not those of a fund that is new, has ended or is priced monthly."""
+    """Whether a column has as few values as payouts do, and is no new, closed or monthly fund."""
     (rows,) = np.nonzero(values > 0)
     if len(values) < ENOUGH_ROWS or len(rows) > 0.3 * len(values):
         return False

@@ -82,7 +82,7 @@ def _shares_among(kinds: list[str]) -> set[str]:
 
 
 def _shared_names(fund: Ints, identifiers: list[str], dates: Days) -> set[int]:
-    """The funds that have several identifiers at a time; one after another is a renaming."""
+    """The indexes of funds with two identifiers on overlapping dates, so not merely renamed."""
     days: dict[tuple[int, str], list[int]] = defaultdict(list)
     for at, code, day in zip(
         fund.tolist(), identifiers, dates.view(np.int64).tolist(), strict=True

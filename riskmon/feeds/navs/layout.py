@@ -102,7 +102,7 @@ def _named_columns(header: Header, dates: list[int]) -> list[int]:
 
 
 def find_layout(grid: Grid, body: Body, dates: list[int], options: ReadOptions) -> Layout:
-    """`body` has every column, of all rows or of the first part of a long file."""
+    """Find the columns of NAVs and funds. `body` has all columns, of all rows or the first part."""
     header = grid.header
     if header.tickers:
         return Layout(_by_ticker(grid, body, dates, options), wide=True)
@@ -187,7 +187,7 @@ def _holds_returns(name: str, cells: list[str], names: set[str]) -> bool:
 
 
 def _has_figures(body: Body, column: int) -> bool:
-    """Or nothing yet; but not words alone."""
+    """True if the column has a number or is empty, and False if it has only words."""
     return any(map(is_number, body.columns[column])) or all(map(is_missing, body.columns[column]))
 
 
@@ -248,7 +248,7 @@ def no_nav_column(header: Header, doubt: str | None = None) -> Fault:
 def _refuse_payouts_dated_apart(
     grid: Grid, body: Body, series: NavColumns, dates: list[int]
 ) -> None:
-    """A list of payouts beside the NAVs shares their rows but not their dates."""
+    """Raise Fault if a payout has an ex-date other than that of the NAV in its row."""
     names, spellings = grid.header.names, grid.spellings
     ex_dates = [index for index, name in enumerate(names) if is_ex_date(name)]
     for column in series.distributions:

@@ -18,7 +18,7 @@ _BUCKETS = 128
 
 
 def joined(bodies: Iterable[Body]) -> Body:
-    """Consecutive parts as one. The last part's account is that of them all."""
+    """Consecutive parts as one body, with the `understood` of the last, which covers them all."""
     rest = iter(bodies)
     whole = next(rest)
     for body in rest:

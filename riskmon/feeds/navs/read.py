@@ -249,7 +249,7 @@ def _funds(
 
 
 def _refuse_conflicts(survey: _Survey, table: NavTable, options: ReadOptions) -> None:
-    """Conflicts on most dates mean several funds, told apart by a column that is not known."""
+    """Raise Fault if most dates have differing NAVs: an unknown column may tell funds apart."""
     header, layout = survey.grid.header, survey.layout
     conflicts = [issue for issue in table.issues if issue.kind == "conflict"]
     if len(conflicts) <= len(table.nav):

@@ -141,7 +141,7 @@ def nav_column(header: Header, evidence: Evidence, has_code: bool) -> int | None
 
 
 def unit_price(evidence: Evidence, product: tuple[int, int, int]) -> int | None:
-    """Of price and units, the price, if the units are too many to be taken for one."""
+    """The price's column in price x units = total; None unless the units are clearly larger."""
     smaller, larger, _ = product
     many = evidence.shapes[larger] is Shape.SIZE or evidence.level(larger) >= _MANY
     priced = evidence.shapes[smaller] is Shape.PRICE

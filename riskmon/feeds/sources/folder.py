@@ -12,8 +12,7 @@ from typing import NamedTuple
 from riskmon.basics.wording import printable
 from riskmon.errors import RiskmonError
 from riskmon.feeds.reader import read_file
-from riskmon.feeds.sources.contents import read_contents
-from riskmon.feeds.sources.delivery import Delivery, PullContext, failure
+from riskmon.feeds.sources.delivery import Delivery, PullContext, failure, read_contents
 from riskmon.feeds.sources.settings import FolderSource
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".download", "~")

@@ -8,8 +8,13 @@ from typing import Any
 from riskmon.basics.logs import redact
 from riskmon.errors import InputError, RiskmonError
 from riskmon.feeds.faults import NoRowsError
-from riskmon.feeds.sources.contents import read_contents, without_seen
-from riskmon.feeds.sources.delivery import Delivery, PullContext, failure
+from riskmon.feeds.sources.delivery import (
+    Delivery,
+    PullContext,
+    failure,
+    read_contents,
+    without_seen,
+)
 from riskmon.feeds.sources.settings import DATE_FIELD, HttpSource, public_url
 from riskmon.feeds.sources.web import ForbiddenError, NotPublishedError, Web, connected
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from riskmon.feeds.sources import amfi, folder, http, mfapi
+from riskmon.feeds.sources import folder, http, india
 from riskmon.feeds.sources.delivery import Delivery as Delivery
 from riskmon.feeds.sources.delivery import PullContext as PullContext
 from riskmon.feeds.sources.settings import AmfiSource, FolderSource, HttpSource, MfapiSource, Source
@@ -42,6 +42,6 @@ def pull(source: Source, context: PullContext) -> Iterator[Delivery]:
         case HttpSource():
             return http.pull(source, context)
         case AmfiSource():
-            return amfi.pull(source, context)
+            return india.pull_amfi(source, context)
         case MfapiSource():
-            return mfapi.pull(source, context)
+            return india.pull_mfapi(source, context)

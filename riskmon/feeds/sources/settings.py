@@ -7,8 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from riskmon.feeds.forecasts.options import ForecastKeys, ForecastOptions
-from riskmon.feeds.options import ReadOptions
+from riskmon.feeds.options import ForecastKeys, ForecastOptions, ReadOptions
 
 DATE_FIELD = re.compile(r"\{date(?::([^{}]+))?\}")
 _SERIES_KEYS = {"nav_column", "distribution_column", "split_column", "layout", "replace"}

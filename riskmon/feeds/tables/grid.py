@@ -47,7 +47,7 @@ class Grid:
         return (*self.sheet.understood, *sheet, *header)
 
     def date_column(self, options: ReadOptions) -> int:
-        """By its header; failing that, the one column whose values leave no doubt."""
+        """The index of the date column: by its header, or else the only one that holds dates."""
         if self.header.find("date_column", options, Role.DATE) is None:
             names = self.header.names
             dated = [index for index in self.dated_columns() if not is_side_date(names[index])]
@@ -159,7 +159,7 @@ def grid_of(sheet: Sheet, options: ReadOptions, spellings: Spellings) -> Grid:
 
 
 def _refuse_data_above(titles: list[Row], spellings: Spellings) -> None:
-    """One title may quote a date and a figure. More, or one under a date's header, are a table."""
+    """Raise Fault if the rows above the header look like data. One may have a date and a figure."""
     suspect = False
     for line, cells in titles:
         texts = filled(cells)

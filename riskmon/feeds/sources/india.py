@@ -1,4 +1,4 @@
-"""AMFI's reports of all Indian schemes: the daily one, and history to fill a gap before it."""
+"""The NAVs of Indian schemes, from AMFI's reports or from mfapi.in."""
 
 import datetime
 import re
@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from riskmon.errors import InputError
-from riskmon.feeds.faults import NoRowsError
+from riskmon.errors import InputError, RiskmonError
+from riskmon.feeds.faults import NoRowsError, listed
 from riskmon.feeds.options import ReadOptions
 from riskmon.feeds.reader import read_navs
-from riskmon.feeds.sources.delivery import Delivery, PullContext
-from riskmon.feeds.sources.settings import AmfiSource, public_url
+from riskmon.feeds.sources.delivery import Delivery, PullContext, failure
+from riskmon.feeds.sources.settings import AmfiSource, MfapiSource, public_url
 from riskmon.feeds.sources.web import Web, connected
 from riskmon.feeds.table import NavTable
 
@@ -24,7 +24,8 @@ _NO_DATA = re.compile(rb"no\s+data\s+(was\s+)?found", re.IGNORECASE)
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
-def pull(source: AmfiSource, context: PullContext) -> Iterator[Delivery]:
+def pull_amfi(source: AmfiSource, context: PullContext) -> Iterator[Delivery]:
+    """AMFI's daily report of all schemes, after the history reports that fill any gap before it."""
     base = source.base_url.rstrip("/")
     name = f"{public_url(base)}/spages/NAVAll.txt"
     known = context.last_nav(source.schemes)
@@ -87,6 +88,44 @@ def _history(
 
 
 def _without_open_gaps(table: NavTable, gaps: dict[str, Gap], failed: datetime.date) -> NavTable:
-    """A NAV stored beyond a gap would hide it from the next run, and pass for one day's move."""
+    """The table without the schemes whose history from `failed` on is still missing.
+
+    Their newest NAV would hide the gap from the next run, and pass for one day's move.
+    """
     is_open = [max(gaps[code][0], failed) <= gaps[code][1] for code in table.codes]
     return table.only(~np.array(is_open, np.bool_)[table.fund])
+
+
+_OVERLAP = datetime.timedelta(7)  # published NAVs get revised
+_BEGINNING = datetime.date(1990, 1, 1)
+
+
+def pull_mfapi(source: MfapiSource, context: PullContext) -> Iterator[Delivery]:
+    """One reply for each scheme, from a week before its last stored NAV."""
+    base = source.base_url.rstrip("/")
+    known = context.last_nav(source.schemes)
+    with connected(source, base, {}, context) as web:
+        for scheme in source.schemes:
+            start = min(known[scheme], context.as_of) - _OVERLAP if scheme in known else _BEGINNING
+            url = f"{base}/mf/{scheme}?startDate={start}&endDate={context.as_of}"
+            name = public_url(url)
+            try:
+                delivery = _mfapi_reply(web.get(url, name), name, scheme, context.today)
+            except NoRowsError:
+                if scheme in known:
+                    continue
+                error = f"{name}: there is no NAV for scheme {scheme}. Check the source's schemes."
+                delivery = Delivery(name, error=error)
+            except Exception as refusal:
+                if isinstance(refusal, RiskmonError) and not isinstance(refusal, InputError):
+                    raise
+                delivery = Delivery(name, error=failure(name, refusal))
+            yield delivery
+
+
+def _mfapi_reply(data: bytes, name: str, scheme: str, today: datetime.date) -> Delivery:
+    options = ReadOptions(fund=scheme, date_format="%d-%m-%Y", decimal=".")
+    table = read_navs(data, name, options, today)
+    if table.codes not in ((), (scheme,)):
+        raise InputError(f"{name}: the reply is about {listed(table.codes)}. Check the address.")
+    return Delivery.of(name, table, data)

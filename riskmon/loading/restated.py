@@ -1,6 +1,7 @@
-"""Chaining a vendor's back-adjusted prices, which shrink by one factor after every payout."""
+"""How a file's prices relate to the stored ones: rescaled, corrected, or another series."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -42,3 +43,32 @@ def chain(prices: Floats, stored: Floats, scale: float) -> Chained:
 
 def _last_digit(prices: Floats) -> float:
     return next((10.0**-k for k in range(2, 9) if (prices.round(k) == prices).all()), 0.0)
+
+
+FEWEST = 5  # fewer changed NAVs are corrections, whatever they are
+_MANY = 20
+_NEAR, _SIMILAR = 0.01, 0.25  # differences in level, as logarithms
+
+
+def is_unrelated(old: Floats, new: Floats, stored_count: int) -> bool:
+    """Whether a fund's `new` NAVs (n,) are another series than the `old` ones of the same dates.
+
+    A restatement stays near the old level, or keeps the old returns: at a similar level, as after
+    a repricing, or at a round multiple, as after a split.
+    """
+    changed = int((old != new).sum())
+    apart = np.log(new) - np.log(old)
+    if changed < FEWEST or changed <= len(old) / 2 or np.median(abs(apart)) < _NEAR:
+        return False
+    nearest = float(apart[abs(apart).argmin()])
+    similar = abs(nearest) < _SIMILAR
+    if changed <= stored_count / 2 and (similar or changed < _MANY):
+        return False
+    same_returns = np.median(abs(np.diff(apart))) <= np.median(abs(np.diff(np.log(old)))) / 4 + 1e-4
+    return not (same_returns and (similar or _is_round(abs(nearest))))
+
+
+def _is_round(log_ratio: float) -> bool:
+    ratio = float(np.exp(min(log_ratio, 50)))
+    simple = Fraction(ratio).limit_denominator(4) if ratio < 10 else float(f"{ratio:.2g}")
+    return abs(ratio / float(simple) - 1) < 1e-3
