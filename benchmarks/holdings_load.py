@@ -18,10 +18,10 @@ def holdings_load(bench: Bench) -> Iterator[Line]:
         with (path := site.home / "holdings.csv").open("w") as file:
             file.write("fund,date,ticker,name,currency,quantity,market value,weight\n")
             for number in range(rows // HOLDINGS):
-                fund, day = number % 10, np.busday_offset("2024-01-02", number // 10)
+                fund, day = number % 10, np.datetime64("2024-01-02") + number // 10
                 held = random.choice(SECURITIES, HOLDINGS, replace=False)
                 file.writelines(
-                    f"F{fund},{day},S{code},Company {code},EUR,{1e6 * w:.0f},{1e8 * w:.2f},{w:.8f}\n"
+                    f"F{fund},{day},S{code},Firm {code},EUR,{1e6 * w:.0f},{1e8 * w:.2f},{w:.8f}\n"
                     for code, w in zip(held, random.dirichlet(np.ones(HOLDINGS)), strict=True)
                 )
         seconds.append(site.command("holdings", path))

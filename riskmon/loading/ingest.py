@@ -101,7 +101,7 @@ def ingest_navs(
 
 
 def _read_ahead(parts: Iterable[NavTable]) -> Iterator[NavTable]:
-    """Yield the parts in order, reading the next one in a thread while the caller stores this one."""
+    """Yield the parts in order, reading the next in a thread while the caller stores this one."""
     rest = iter(parts)
     table = next(rest, None)
     with ThreadPoolExecutor(1) as reader:

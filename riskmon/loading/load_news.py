@@ -134,7 +134,7 @@ def new_funds(file: str, table: NavTable, new: Collection[str], alike: Mapping[s
 
 
 def doubtful_date(file: str, table: NavTable, given: Records, stored: Records) -> Notice | None:
-    """A notice if the file changes most funds' NAVs of one day and adds none: it may be misdated."""
+    """A notice if the file may be misdated: it changes most NAVs of one day, and adds none."""
     restated = np.flatnonzero(given["nav"] != stored["nav"])
     if (
         len(restated) < max(2, len(table.codes) / 2)

@@ -32,7 +32,7 @@ _RULES_KEY = "return rules"
 
 
 def begin_input(connection: Connection, settings: DataSettings) -> ReturnRules:
-    """Take the input lock and give the rules for returns. If those have changed, redo all returns."""
+    """Take the input lock and give the rules for returns, first redoing all if they changed."""
     wait_in_transaction(connection, Lock.INPUT)
     rules = ReturnRules(**settings.model_dump(exclude={"stale_days"}))
     if rules != stored_rules(connection):

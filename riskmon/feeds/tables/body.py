@@ -93,7 +93,7 @@ def _parts(
     refuse: Callable[[Row], Fault],
     size: float,
 ) -> Iterator[Body]:
-    """The `wanted` columns of the data rows, in bodies of about `size` rows. A Block is all data."""
+    """The `wanted` columns of the data rows, about `size` rows at a time. A Block is all data."""
     width = len(grid.header.names)
     most = min(limits.ROWS.most, limits.CELLS.most // width)
     shortest = _shortest_row(grid, wanted[0])
