@@ -20,6 +20,7 @@ from benchmarks import baseline
 from benchmarks.bench_site import THIS_CHECKOUT, BenchSite
 from benchmarks.fits import measure_fits
 from benchmarks.holdings import holdings
+from benchmarks.holdings_load import holdings_load
 from benchmarks.house import house
 from benchmarks.market import market
 from benchmarks.measures import Bench, Line, at_least, at_most
@@ -126,7 +127,10 @@ def _verdict(line: Line) -> str:
 
 
 def main() -> int:
-    every = (fits, backfill, new_day, market, house, holdings, replays, stress_accuracy, stress_day)
+    every = (
+        *(fits, backfill, new_day, market, house),
+        *(holdings_load, holdings, replays, stress_accuracy, stress_day),
+    )
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")

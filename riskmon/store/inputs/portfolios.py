@@ -254,7 +254,7 @@ def _terms(row: Any, sources: Sequence[_Source]) -> Terms:
 
 def _with_figures(terms: Terms, figures: Sequence[float]) -> Terms:
     """With a day's figures, in the order of _DAILY. What the user has stated wins over them."""
-    given: dict[str, Any] = {
+    given = {
         name: value
         for name, value in zip(_DAILY, figures, strict=True)
         if value == value and getattr(terms, name) is None
