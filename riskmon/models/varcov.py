@@ -9,6 +9,7 @@ not priced adds no risk, and the priced weights are not scaled up to stand in fo
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from math import ceil
 from statistics import NormalDist
 
@@ -33,7 +34,7 @@ class Portfolio:
     weights: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SecurityReturns:
     """The return since the previous price, by ascending price date; NaN where there is none."""
 
@@ -69,6 +70,10 @@ class _Aligned:
     fresh: Bools
 
 
+# By NAV dates and gaps, then by security and its prices.
+Alignments = dict[bytes, dict[tuple[str, SecurityReturns | None], _Aligned]]
+
+
 def varcov(
     spec: ModelSpec,
     levels: Sequence[float] | Floats,
@@ -77,13 +82,15 @@ def varcov(
     portfolios: Sequence[Portfolio],
     securities: Mapping[str, SecurityReturns],
     gaps: Bools | None = None,
+    shared: Alignments | None = None,
 ) -> Varcov:
     """Forecasts as of each of nav_dates[first:], from `portfolios` in order of date.
 
     Give `spec.window` NAV dates before `first`, or all there are; a row then has the same bits
     in any batch. `gaps` marks the NAV dates that end an interval to be left out; by default those
     of over 45 days. Coverage is the priced gross weight over the whole gross weight, or over 1 if
-    the holdings list less than that.
+    the holdings list less than that. Calls for funds with the same dates and prices save work if
+    they are given one `shared`.
     """
     normal = NormalDist()
     z = np.array([normal.inv_cdf(level) for level in levels])
@@ -98,14 +105,19 @@ def varcov(
     held_from = np.array([portfolio.date for portfolio in portfolios], dtype="datetime64[D]")
     in_force = np.searchsorted(held_from, nav_dates[first:], side="right") - 1
     needed = max(2, ceil(9 * spec.returns_needed / 10))
-    aligned: dict[str, _Aligned] = {}
+    aligned = ({} if shared is None else shared).setdefault(
+        nav_dates.tobytes() + gaps.tobytes(), {}
+    )
     for index in np.unique(in_force[in_force >= 0]):
         portfolio = portfolios[int(index)]
-        for name in set(portfolio.securities) - aligned.keys():
-            aligned[name] = _align(name, securities.get(name), nav_dates, gaps)
-        shape = (len(portfolio.securities), len(nav_dates))
-        returns = np.reshape([aligned[name].returns for name in portfolio.securities], shape)
-        fresh = np.reshape([aligned[name].fresh for name in portfolio.securities], shape)
+        own = [
+            aligned.get(key) or aligned.setdefault(key, _align(*key, nav_dates, gaps))
+            for name in portfolio.securities
+            for key in [(name, securities.get(name))]
+        ]
+        shape = (len(own), len(nav_dates))
+        returns = np.reshape([each.returns for each in own], shape)
+        fresh = np.reshape([each.fresh for each in own], shape)
         for row in np.flatnonzero(in_force == index).tolist():
             day = first + row
             window = returns[:, max(day - spec.window, 0) + 1 : day + 1]
@@ -120,7 +132,7 @@ def varcov(
                 continue
             weights = portfolio.weights[priced]
             sigma[row], alone, component = _decompose(window[priced], weights)
-            names = tuple(portfolio.securities[i] for i in np.flatnonzero(priced))
+            names = tuple(compress(portfolio.securities, priced.tolist()))
             contributions[row] = Contributions(
                 names, weights, np.outer(alone, z), np.outer(component, z)
             )
@@ -157,13 +169,16 @@ def _decompose(returns: Floats, weights: Floats) -> tuple[float, Floats, Floats]
     """
     known = np.isfinite(returns)
     count = known.sum(axis=1)
-    mean = np.where(known, returns, 0.0).sum(axis=1) / count
-    positions = np.where(known, returns - mean[:, None], 0.0)
-    positions *= (weights / np.sqrt(count - 1))[:, None]
-    fund = positions.sum(axis=0)
+    if known.all():
+        deviations = returns - (returns.sum(axis=1) / count)[:, None]
+    else:
+        mean = np.where(known, returns, 0.0).sum(axis=1) / count
+        deviations = np.where(known, returns - mean[:, None], 0.0)
+    deviations *= (weights / np.sqrt(count - 1))[:, None]
+    fund = deviations.sum(axis=0)
     sigma = float(np.sqrt((fund * fund).sum()))
-    alone = np.sqrt((positions * positions).sum(axis=1))
-    component = (positions * fund).sum(axis=1) / sigma if sigma else np.zeros(len(weights))
+    alone = np.sqrt((deviations * deviations).sum(axis=1))
+    component = (deviations * fund).sum(axis=1) / sigma if sigma else np.zeros(len(weights))
     return sigma, alone, component
 
 

@@ -79,7 +79,7 @@ def holdings_context(risk: HoldingsRisk, currency: str | None) -> dict[str, Any]
         "risk": risk,
         "currency": currency,
         "charts": {title: _chart(title, rows) for title, rows in groups.items() if rows[1:]},
-        "single": {title: rows[0][0] for title, rows in groups.items() if len(rows) == 1},
+        "only_risk": risks[0][0].lower() if len(risks := groups["By kind of risk"]) == 1 else "",
         "most": MOST_HOLDINGS,
     }
 

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -291,3 +292,42 @@ def test_a_longer_window_is_computed_and_shown_as_official_only_where_it_is_need
     site.run()
     assert site.column(longer) == ["A", "B", "INDEX"]
     assert not site.sql("SELECT 1 FROM v_forecast_superseded")
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, 12))]
+)
+def test_an_engine_with_gaps_gives_the_same_limit_alerts_day_by_day(new_site, seed):
+    random = np.random.default_rng(seed)
+    text = (
+        "levels = [0.99]\nofficial_model = 'e'\n[models.hs]\n[models.e]\nkind = 'external'\n"
+        "[rules]\nbenchmark_days = 3\n[funds.A]\nregime = 'sec-18f-4'\nbenchmark = 'B'\n"
+        f"changes = [{{from = {DAYS[44]}, relative_limit = 1.9}}]"
+    )
+    navs = navs_from(noise(55)) + navs_from(noise(55, 1), "B")
+    navs = [row for row in navs if random.random() > 0.1]
+    twenty_day = {"A": [0.1, *[0.25] * 5, ""], "B": [*[0.1] * 6, ""]}
+    rows = [
+        (fund, day, 0.99, 0.02, twenty_day[fund][random.integers(len(twenty_day[fund]))])
+        for fund, day, _ in navs
+        if random.random() > 0.1
+    ]
+
+    def load(site, after, until):
+        if own := [row for row in rows if after < row[1] <= until]:
+            path = write_csv(site.home / "e.csv", own, ("fund", "date", "level", "var", "var_20d"))
+            site.cli("forecasts", path, "--model", "e")
+
+    daily, whole = new_site(text), new_site(text)
+    for site, days in (daily, [*DAYS[40:56:2], DAYS[55]]), (whole, DAYS[55:56]):
+        site.ingest(navs)
+        for after, until in pairwise([date.min, *days]):
+            load(site, after, until)
+            site.run(until)
+    alerts = """
+        SELECT kind, rule, opened_on, resolved_on, facts FROM v_alert WHERE kind LIKE 'limit%'
+        ORDER BY 3, 1, 2"""
+    assert {"limit", "limit_unknown"} == {row["kind"] for row in whole.sql(alerts)}
+    assert daily.sql(alerts) == whole.sql(alerts)
+    assert without(daily.sql(USES), "run_id") == without(whole.sql(USES), "run_id")
+    daily.cli("verify")

@@ -26,7 +26,9 @@ benchmark = "A"
 ROWS = navs_from(np.r_[noise(110), np.linspace(-0.03, -0.08, 10)])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.soak) for n in range(2, 16))]
+)
 def test_a_corrected_history_equals_a_clean_load(new_site, seed):
     random = np.random.default_rng(seed)
     final = [

@@ -103,7 +103,7 @@ def undisturbed(server_url, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(3, 53))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(1, 53))]
 )
 def test_a_run_killed_at_any_point_leaves_the_next_the_same_result(site, undisturbed, seed):
     expected, statements = undisturbed
@@ -127,7 +127,8 @@ def test_a_killed_run_is_marked_and_leaves_no_worker(site):
     assert site.column("SELECT status FROM v_run ORDER BY id") == ["killed", "ok"]
 
 
-def test_a_second_run_says_that_one_is_working_and_changes_nothing(site, undisturbed):
+def test_a_second_run_says_that_one_is_working_and_changes_nothing(site, undisturbed, monkeypatch):
+    monkeypatch.setattr("riskmon.daily.run._LOCK_PATIENCE_SECONDS", 0.1)
     with doomed_run(prepare(site), "pause", "INSERT INTO fund_state") as first:
         assert "Another run is working" in site.run(expect=1).err
         assert resume(first)[0] == 0
@@ -224,8 +225,8 @@ def unplanned(fund, *rest, real=batches.plan_fund):
     return 1 / 0 if fund.code == "F1" else real(fund, *rest)
 
 
-def unread(connection, plans, run_id, real=batches.jobs_for):
-    return 1 / 0 if any(p.fund.code == "F1" for p in plans) else real(connection, plans, run_id)
+def unread(connection, plans, *rest, real=batches.jobs_for):
+    return 1 / 0 if any(p.fund.code == "F1" for p in plans) else real(connection, plans, *rest)
 
 
 def test_one_funds_exception_is_reported_while_the_rest_finish(site, monkeypatch):

@@ -38,13 +38,14 @@ def test_a_forecast_is_the_textbook_figure_and_is_judged_by_the_next_nav(site):
     assert found[-1]["exceeded"] is None
 
 
-def test_thirty_daily_runs_equal_one_catch_up_run(new_site):
+@pytest.mark.parametrize("days", [12, pytest.param(30, marks=pytest.mark.soak)])
+def test_daily_runs_equal_one_catch_up_run(new_site, days):
     settings = f"{EVERY_MODEL}refit_every = 7\n[backtest]\nwindow = 40\n[funds.A]\nregime = 'ucits'"
     rows = navs_from(STORMY[:132])
     daily, at_once = new_site(settings), new_site(settings)
-    daily.ingest(rows[:-30])
+    daily.ingest(rows[:-days])
     daily.run()
-    for row in rows[-30:]:
+    for row in rows[-days:]:
         daily.ingest([row])
         daily.run()
     at_once.ingest(rows)

@@ -5,6 +5,7 @@ import shlex
 
 import pytest
 
+from tests.alerts.trouble import a_week_passes
 from tests.harness import QUICK, navs_from, noise, text_of, write_csv
 from tests.reports.scenes import Page, html_of
 
@@ -59,7 +60,7 @@ def test_a_code_in_another_spelling_is_told_with_the_command_that_takes_it_out(s
     command = f'adjust K-Value {LAST} --drop --through {NEXT} --note "loaded by mistake"'
     assert f"riskmon {command}" in told
     site.cli(*shlex.split(command))
-    assert told_after(site) == ""
+    assert "dropping of the NAVs" in told_after(site)
     assert site.column("SELECT fund FROM v_fund ORDER BY 1") == ["K-VALUE", "RKF4"]
 
 
@@ -122,6 +123,7 @@ def test_a_refused_file_is_not_called_mended_because_another_loads(site, name, m
     assert "date_format under [[sources]]" in told
     assert "move it back out of the folder `refused`" in told
     assert f"Refused files {NEXT}: inbox/today.csv" in site.cli("status").out
+    a_week_passes(site)
     told = told_after(site, [A[-1], B[-1]], name)
     assert "The folder gives good files again" in told
     assert ("but not inbox/today.csv" in told) == missing
@@ -151,6 +153,7 @@ def test_a_benchmark_that_was_mistyped_is_said_to_have_a_var(site):
     site.configure(relative.format("INDX"))
     assert "The benchmark INDX has no VaR" in told_after(site)
     site.configure(relative.format("INDEX"))
+    a_week_passes(site)
     told = told_after(site)
     assert f"The benchmark INDEX has had a VaR since {A[43][1]}." in told
     assert "INDEX has no VaR" not in told

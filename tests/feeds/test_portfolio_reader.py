@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 
 from riskmon.store.database import connect_to_change
+from riskmon.store.forecasts.varcov import read_holdings
 from riskmon.store.inputs import assets
-from riskmon.store.inputs.holdings import read_holdings
 from riskmon.store.inputs.portfolios import PortfolioReader
 
 DAY = date(2024, 3, 28)
@@ -70,7 +70,9 @@ def test_a_holding_finds_its_prices_by_any_identifier_that_is_its_own(site):
     assert site.value("SELECT count(*) FROM v_security WHERE replaced") == 1
 
     with connect_to_change(site.workspace) as connection:
-        for_varcov = read_holdings(connection, assets.require(connection, "fund", "F"), DAY, DAY, 9)
+        spans = {assets.require(connection, "fund", "F"): (DAY, DAY)}
+        reader = PortfolioReader(connection, {})
+        (for_varcov,) = read_holdings(connection, reader, spans, 9).values()
     assert {code for code, own in for_varcov.securities.items() if len(own.dates)} == {*returns}
     site.sql("DELETE FROM pending")
     load(site, "prices", "ticker,date,close\nGB000000AAA1,2024-03-28,111\n")

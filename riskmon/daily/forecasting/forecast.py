@@ -12,11 +12,11 @@ from riskmon.daily.forecasting.grid import Grid, Part
 from riskmon.models.forecast import FundReturns, forecast_funds, simulate_var
 from riskmon.models.registry import Input
 from riskmon.models.result import Forecasts
-from riskmon.models.varcov import Varcov, varcov
+from riskmon.models.varcov import Alignments, Varcov, varcov
 from riskmon.portfolio.replay import Replay, forecast_replays, simulate_replays
 from riskmon.store.bulk import Records
-from riskmon.store.forecasts.forecast_rows import Exposure
 from riskmon.store.forecasts.fund_state import CARRIED
+from riskmon.store.forecasts.varcov import pack_exposure
 
 
 def fill(grid: Grid) -> None:
@@ -80,6 +80,7 @@ def _from_replays(grid: Grid) -> None:
 def _from_holdings(grid: Grid) -> None:
     _carry(grid)
     levels = _levels(grid)
+    aligned: Alignments = {}
     for index, part in enumerate(grid.parts):
         if not (columns := np.array(grid.new_columns(index))).size:
             continue
@@ -91,7 +92,14 @@ def _from_holdings(grid: Grid) -> None:
         for model in dict.fromkeys(model for model, _ in grid.keys):
             spec = grid.recipe.models[model]
             result = varcov(
-                spec, levels, dates, first, holdings.portfolios, holdings.securities, left_out
+                spec,
+                levels,
+                dates,
+                first,
+                holdings.portfolios,
+                holdings.securities,
+                left_out,
+                aligned,
             )
             _place(grid, columns, {model: result.forecasts})
             for place, level in enumerate(levels):
@@ -157,15 +165,14 @@ def _carry(grid: Grid) -> None:
     grid.var[cells], grid.es[cells] = stored["var"], stored["es"]
 
 
-def _exposures(series_id: int, dates: Days, result: Varcov, column: int) -> list[Exposure]:
+def _exposures(series_id: int, dates: Days, result: Varcov, column: int) -> list[bytes]:
     found = []
     for day, share, refusal, parts in zip(
         dates.tolist(), result.coverage.tolist(), result.reasons, result.contributions, strict=True
     ):
         if parts:
             figures = parts.weights, parts.standalone[:, column], parts.component[:, column]
-            lists = [figure.tolist() for figure in figures]
-            found.append(Exposure(series_id, day, share, None, list(parts.securities), *lists))
+            found.append(pack_exposure(series_id, day, share, None, parts.securities, figures))
         elif refusal:
-            found.append(Exposure(series_id, day, share, refusal, [], [], [], []))
+            found.append(pack_exposure(series_id, day, share, refusal, [], [np.empty(0)] * 3))
     return found

@@ -14,7 +14,6 @@ from riskmon.daily.forecasting.jobs import Job
 from riskmon.daily.forecasting.plan import Step
 from riskmon.store import schema
 from riskmon.store.bulk import Records, pack
-from riskmon.store.forecasts.forecast_rows import Exposure
 from riskmon.store.forecasts.fund_state import SeriesKey
 from riskmon.store.inputs.nav_returns import RETURNS
 
@@ -66,8 +65,8 @@ class Grid:
     """
 
     parts: list[Part]
-    exposures: list[Exposure] = field(default_factory=list)
-    horizon_vars: list[bytes] = field(default_factory=list)  # packed for COPY
+    exposures: list[bytes] = field(default_factory=list)  # packed for COPY, as are the next
+    horizon_vars: list[bytes] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         first = self.parts[0]

@@ -14,7 +14,7 @@ from riskmon.loading.refresh import stored_rules
 from riskmon.store.bulk import Records
 from riskmon.store.forecasts import external, fund_state, replays
 from riskmon.store.forecasts.fund_state import History
-from riskmon.store.inputs.holdings import Holdings, read_holdings
+from riskmon.store.forecasts.varcov import Holdings, read_holdings
 from riskmon.store.inputs.portfolios import PortfolioReader
 
 
@@ -45,16 +45,27 @@ def jobs_for(
         for key, series_id in step.series.items()
     ]
     given = external.read_forecasts(connection, series) if series else {}
-    rules, jobs = stored_rules(connection), []
+    spans = {
+        plan.fund.id: (plan.dates_to_read.first, plan.dates_to_read.last)
+        for plan in plans
+        if "holdings" in plan.recipe.series_by_input
+    }
+    # Whether an interval is a gap depends on the NAVs before it.
+    holdings = read_holdings(connection, reader, spans, lookback + LEAD)
+    rules = stored_rules(connection)
     replayed = _replays(connection, reader, plans, histories, rules)
-    for plan in plans:
-        fund, dates, holdings = plan.fund.id, wanted[plan.fund.id], None
-        if "holdings" in plan.recipe.series_by_input:
-            # Whether an interval is a gap depends on the NAVs before it.
-            holdings = read_holdings(connection, fund, dates.first, dates.last, lookback + LEAD)
-        inputs = histories[fund], holdings, given.get(fund), replayed.get(fund)
-        jobs.append(Job(plan, *inputs, rules, run_id))
-    return jobs
+    return [
+        Job(
+            plan,
+            histories[fund],
+            holdings.get(fund),
+            given.get(fund),
+            replayed.get(fund),
+            rules,
+            run_id,
+        )
+        for fund, plan in zip(wanted, plans, strict=True)
+    ]
 
 
 def _replays(

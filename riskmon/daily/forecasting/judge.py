@@ -71,7 +71,7 @@ def judge(grid: Grid) -> tuple[Rows, Judged]:
         pack(schema.forecast_open, len(waiting[0]), _cells(grid, funds, *waiting)),
         _checkpoints(grid, funds, tally),
         b"".join(grid.horizon_vars),
-        grid.exposures,
+        b"".join(grid.exposures),
     )
     return rows, Judged(track, bounds, realized_on, rolling, tests["rolling"])
 

@@ -10,22 +10,9 @@ from sqlalchemy import Connection, Table
 from riskmon.store import schema
 from riskmon.store.array_parameters import columns_of, delete_for_each, unnest
 from riskmon.store.bulk import Record, Records, copy_in, copy_rows
-from riskmon.store.database import driver, execute, rows, scalar
+from riskmon.store.database import execute, rows, scalar
 from riskmon.store.forecasts.fund_state import FundState
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """The holdings behind one variance-covariance forecast, or why there is none."""
-
-    series_id: int
-    as_of: date
-    priced_share: float
-    refusal: str | None
-    securities: list[str]
-    weights: list[float]
-    standalone: list[float]
-    component: list[float]
+from riskmon.store.schema.forecasts import exposure
 
 
 @dataclass(frozen=True)
@@ -36,7 +23,7 @@ class Rows:
     open: bytes
     checkpoints: bytes
     horizon_vars: bytes
-    exposures: list[Exposure]
+    exposures: bytes
 
 
 class Rewind(NamedTuple):
@@ -124,14 +111,8 @@ def append(connection: Connection, funds: Sequence[FundState], new: Sequence[Row
     copy_in(connection, schema.checkpoint, (own.checkpoints for own in new))
     if horizon_vars := [own.horizon_vars for own in new if own.horizon_vars]:
         copy_in(connection, schema.horizon_var, horizon_vars)
-    if exposures := [exposure for own in new for exposure in own.exposures]:
-        with (
-            driver(connection).cursor() as cursor,
-            cursor.copy("COPY exposure FROM STDIN (FORMAT binary)") as copy,
-        ):
-            copy.set_types(["int4", "date", "float8", "text", "text[]", *["float8[]"] * 3])
-            for exposure in exposures:
-                copy.write_row(tuple(vars(exposure).values()))
+    if exposures := [own.exposures for own in new if own.exposures]:
+        copy_in(connection, exposure, exposures)
 
 
 def record_progress(connection: Connection, funds: Sequence[FundState]) -> None:

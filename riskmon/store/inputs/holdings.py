@@ -1,4 +1,4 @@
-"""What funds hold, and the returns of those securities."""
+"""Storing what funds hold, and what is known of those securities."""
 
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
@@ -6,17 +6,11 @@ from dataclasses import astuple, dataclass
 from datetime import date
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.basics.returns import REVERSAL
 from riskmon.feeds.table import FIGURES, SENSITIVITIES, TERMS, NetAssets
-from riskmon.models.varcov import Portfolio, SecurityReturns
-from riskmon.portfolio.market import Prices
-from riskmon.store.bulk import Records, copy_rows, copy_text
-from riskmon.store.database import execute, rows, scalar
-from riskmon.store.inputs.nav_returns import RETURNS
-from riskmon.store.inputs.portfolios import spliced
+from riskmon.store.bulk import copy_rows, copy_text
+from riskmon.store.database import execute, rows
 
 TERMS_ROW = ("code", *TERMS, "shared_ticker")
 HOLDING_ROW = ("security_id", "terms_id", "weight", *FIGURES)
@@ -25,22 +19,12 @@ Terms = tuple[Any, ...]  # the values of TERMS_ROW
 FundDay = tuple[int, date]  # a fund's id, and the date of one of its portfolios
 _FUND_DAYS = "unnest(CAST(:ids AS int[]), CAST(:days AS date[])) w (asset_id, date)"
 _CURRENT = "replaced_by IS NULL"
-_PRICE_LEAD_DAYS = 31
 
 
 @dataclass(frozen=True)
 class StoredPortfolio:
     net_assets: NetAssets
     holdings: set[tuple[Any, ...]]  # the values of HOLDING_ROW
-
-
-@dataclass(frozen=True)
-class Holdings:
-    """All that the variance-covariance model needs from some date on."""
-
-    earlier: Records  # the fund's own RETURNS before that date
-    portfolios: list[Portfolio]
-    securities: dict[str, SecurityReturns]
 
 
 def register_terms(connection: Connection, described: Sequence[Terms]) -> list[int]:
@@ -179,52 +163,3 @@ def _match_stated(connection: Connection, ids: list[int] | None) -> list[int]:
         WHERE terms.id = own.id AND own.stated_id IS DISTINCT FROM best.stated_id RETURNING terms.id
     """
     return [row.id for row in rows(connection, sql, ids=ids)]
-
-
-def read_holdings(
-    connection: Connection, fund_id: int, first: date, last: date, window: int
-) -> Holdings:
-    sql = f"""
-        SELECT {RETURNS.aggregate("date")} FROM (
-            SELECT * FROM nav_return WHERE asset_id = :id AND date < :first
-            ORDER BY date DESC LIMIT :window) r
-    """
-    earlier = RETURNS.decode(scalar(connection, sql, id=fund_id, first=first, window=window))
-    sql = """
-        WITH own AS (SELECT * FROM holding WHERE asset_id = :id AND replaced_by IS NULL)
-        SELECT date, array_agg(code ORDER BY code COLLATE "C") AS codes,
-               array_agg(weight ORDER BY code COLLATE "C") AS weights
-        FROM own JOIN asset ON asset.id = security_id
-        WHERE date <= :last
-          AND date >= coalesce((SELECT max(date) FROM own WHERE date <= :first), :first)
-        GROUP BY date ORDER BY date
-    """
-    portfolios = [
-        Portfolio(np.datetime64(row.date), tuple(row.codes), np.array(row.weights))
-        for row in rows(connection, sql, id=fund_id, first=first, last=last)
-    ]
-    # A security's other identifiers count as the fund first gave them, so no later file restates.
-    sql = f"""
-        WITH known AS (
-            SELECT DISTINCT ON (code) code, codes
-            FROM fund_terms f JOIN known_terms t ON id = terms_id
-            WHERE asset_id = :id AND code = ANY(:codes) ORDER BY code, since, id DESC)
-        SELECT known.code, (
-            SELECT {RETURNS.aggregate("date")} FROM nav_return WHERE asset_id = asset.id
-            AND date BETWEEN CAST(:first AS date) - :lead AND :last) AS returns
-        FROM known CROSS JOIN LATERAL (
-            SELECT code, min(rank) AS rank FROM unnest(codes) WITH ORDINALITY u (code, rank)
-            GROUP BY code) c
-        JOIN asset ON asset.code = c.code AND kind = 'security' ORDER BY rank
-    """
-    codes = list({code for portfolio in portfolios for code in portfolio.securities})
-    since = min(earlier["date"].tolist(), default=first)
-    given = {"id": fund_id, "codes": codes, "first": since, "lead": _PRICE_LEAD_DAYS, "last": last}
-    series: dict[str, list[Prices]] = {}
-    for row in rows(connection, sql, **given):
-        found = RETURNS.decode(row.returns)
-        usable = np.where(found["status"] <= REVERSAL, found["value"], np.nan)
-        series.setdefault(row.code, []).append(Prices(found["date"], usable))
-    whole = {code: spliced(own) for code, own in series.items()}
-    securities = {code: SecurityReturns(own.dates, own.returns) for code, own in whole.items()}
-    return Holdings(earlier, portfolios, securities)

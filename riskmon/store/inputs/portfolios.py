@@ -82,9 +82,13 @@ class PortfolioReader:
         self._securities: dict[int, _Security] = {}
         self._sources: dict[str, _Source] = {}  # by key
         self._returns: dict[int, tuple[date, date, Prices]] = {}  # by asset: the dates covered
+        self._security_ids: dict[int, tuple[str, tuple[int, ...]]] = {}
+        self._last: tuple[object, dict[int, list[Portfolio]]] = None, {}
 
     def portfolios(self, spans: Mapping[int, tuple[date, date]]) -> dict[int, list[Portfolio]]:
         """By fund's id, its portfolios from the one in force on its first date up to its last."""
+        if self._last[0] == spans:  # `varcov` and the replay mostly ask for the same
+            return self._last[1]
         own = "FROM holding WHERE asset_id = w.id AND date = p.date AND replaced_by IS NULL"
         current = "asset_id = w.id AND replaced_by IS NULL"
         telling = ", ".join(column for column in _DAILY.values() if column != "price")
@@ -111,7 +115,27 @@ class PortfolioReader:
         portfolios: dict[int, list[Portfolio]] = {fund: [] for fund in spans}
         for row, held in zip(found, weights, strict=True):
             portfolios[row.id].append(self._portfolio(row, held))
+        self._last = dict(spans), portfolios
         return portfolios
+
+    def security_ids(self, terms: Collection[int]) -> dict[int, tuple[str, tuple[int, ...]]]:
+        """By id of these terms and maybe others: its code, and the securities that may price it."""
+        sql = """
+            SELECT t.id, t.code, ARRAY(
+                SELECT a.id FROM unnest(codes) WITH ORDINALITY u (code, rank)
+                JOIN asset a ON a.code = u.code AND a.kind = 'security'
+                GROUP BY a.id ORDER BY min(rank))
+            FROM known_terms t WHERE id = ANY(:ids)
+        """
+        if new := [each for each in terms if each not in self._security_ids]:
+            found = rows(self._connection, sql, ids=new)
+            self._security_ids |= {each: (code, tuple(ids)) for each, code, ids in found}
+        return self._security_ids
+
+    def returns(self, ids: Collection[int], since: date, until: date) -> dict[int, Prices]:
+        """By asset, its returns between two dates at least."""
+        self._read_returns(ids, since, until)
+        return {asset: self._returns[asset][2] for asset in ids}
 
     def terms_of(self, codes: Iterable[str]) -> dict[str, Terms]:
         """The terms of securities that a fund may not hold yet, for `market` to price too.
@@ -254,7 +278,7 @@ def _terms(row: Any, sources: Sequence[_Source]) -> Terms:
 
 def _with_figures(terms: Terms, figures: Sequence[float]) -> Terms:
     """With a day's figures, in the order of _DAILY. What the user has stated wins over them."""
-    given = {
+    given: dict[str, Any] = {
         name: value
         for name, value in zip(_DAILY, figures, strict=True)
         if value == value and getattr(terms, name) is None
