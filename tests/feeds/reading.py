@@ -62,3 +62,8 @@ def zipped(files):
         for name, content in files.items():
             archive.writestr(name, content)
     return stream.getvalue()
+
+
+def sweep(quick, full):
+    """Give a test its `count` of random cases: few in each run, and all under `make soak`."""
+    return pytest.mark.parametrize("count", [quick, pytest.param(full, marks=pytest.mark.soak)])

@@ -78,6 +78,7 @@ def test_bad_rows_are_set_aside_with_their_lines():
     ("text", "options", "advice"),
     [
         ("fund,date,nav\nA,2024-03-28,10", {}, "line 1: no VaR column .* --var-column"),
+        ("fund,date,VaR99 1M\nA,2024-03-28,0.02", {}, "over more than a day"),
         ("fund,date,10-day VaR 99%\nA,2024-03-28,0.02", {}, "line 1: .* over 10 days"),
         ("fund,date,var\nA,2024-03-28,0.02", {}, "no level column .* --level"),
         ("date,level,var\n2024-03-28,99,0.02", {}, "no fund column .* --fund"),

@@ -1,17 +1,22 @@
 """Holdings files, from their bytes to each fund's checked table."""
 
+import contextlib
 import csv
 import datetime
 import io
+import random
 import re
+from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 
+from riskmon.errors import InputError
 from riskmon.feeds.options import ReadOptions
 from riskmon.feeds.reader import read_holdings, read_securities
 from riskmon.feeds.table import NetAssets
-from tests.feeds.reading import TODAY, read, refusal, workbook, zipped
+from tests.feeds.reading import TODAY, read, refusal, sweep, workbook, zipped
 from tests.real_data import real_file
 
 GIVEN = datetime.date(2024, 3, 1)
@@ -92,6 +97,7 @@ def test_lots_are_added_and_unusable_rows_reported():
         ("date,ticker,weight\n2024-03-27,A,100%\n2024-03-28,A,95%\n2024-03-29,B,5%\n", "03-29"),
         ("isin,ccy,qty,price,value\nA,EUR,10,2,20\nB,JPY,10,900,9000\n", "several currencies"),
         ("fund,ticker,weight\nMINE,A,60\nMine.,B,40\n", "line 3: one fund is written"),
+        ("ticker,value (JPY),value (EUR)\nA,160,1\n", "could each be the market value"),
         ("ticker,name,weight\nAAA,Aa,60\nBBB,40\n", "cut short"),
         ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><FundsXML4>', "entit"),
         ("<edgarSubmission><invstOrSec><name>A</name>", "cut short"),
@@ -131,6 +137,8 @@ def test_bad_holdings_are_refused(text, cause):
         "Bezeichnung;Anteil am Fondsvermögen (%)\nAAA;60,0\nBBB;30,0*\nCCC;10,0 (a)\n",
         "Security,% of,Benchmark\nID,Net Assets,Weight\nAAA,60,1\nBBB,$30,1\nCCC,10^,1\n",
         "Ticker,Market Value (Local),Market Value (USD)\nAAA,9,60\nBBB,9,30\nCCC,9,10\n",
+        "Holding,Portfolio %\nAAA,60\nBBB,30\nCCC,10\n",
+        "Name,Market value incl. accrued interest\nAAA,6\nBBB,3\nCCC,1\n",
         "Ticker,% of NAV\nAAA,0.6\nBBB,0.3\nCCC,0.1\n",
         "Ticker,Weight,Market Value\nAAA,60%,600\nBBB,30%,300\nCCC,<20%,100\n",
         "<html><table><tr><td>Name<td>% of Fund<tr><td>AAA<td>60<tr><td>BBB<td>30<tr><td>CCC<td>10"
@@ -141,6 +149,29 @@ def test_one_portfolio_in_many_dresses(text):
     table = holdings(text)
     assert weights(table) == {"AAA": 0.6, "BBB": 0.3, "CCC": 0.1}
     assert set(table.date.tolist()) == {GIVEN}
+
+
+def test_a_mark_alone_is_a_weight_too_small_to_show():
+    assert weights(holdings("ticker,weight\nA,100\nB,*\n")) == {"A": 1, "B": 0}
+
+
+@sweep(200, 10_000)
+def test_damaged_holdings_are_read_or_refused_and_never_end_in_a_traceback(count):
+    folder = Path(__file__).with_name("reported_holdings")
+    samples = [path.read_text() for path in sorted(folder.glob("[abfhns]*-a.csv"))]
+    words = ["", "Total", "0", "n/a", "Cash", "1e999", "<", "Fund", "Weight", "\0", '"', "-100"]
+    rng, read_ones = random.Random(0), 0
+    for _ in range(count):
+        rows = [line.split(",") for line in rng.choice(samples).splitlines()]
+        for row in rng.choices(rows, k=2):
+            row[rng.randrange(len(row))] = rng.choice(words)
+        rows.insert(rng.randrange(len(rows)), rng.choice(rows))
+        with contextlib.suppress(InputError):
+            table = holdings("\n".join(map(",".join, rows)), fund="LARK")
+            assert len(set(zip(table.date, table.security, strict=True))) == len(table.security)
+            assert np.isfinite(table.weight).all()
+            read_ones += 1
+    assert 0 < read_ones < count
 
 
 def test_a_holding_as_large_as_the_rows_above_it_is_no_total():

@@ -212,6 +212,8 @@ def test_repeated_rows_pay_once_and_differing_payouts_conflict():
     [
         "Datum;NAV offiziell;Volumen\n27.03.2024;10,5;1 000 046.9 x\n28.03.2024;10,6;0\n",
         "Date,NAV calculée,Indice\n2024-03-27,10.5,5000.5\n2024-03-28,10.6,5010.5\n",
+        "Date;Valeur officielle;Encours\n27/03/2024;10,5;1200000\n28/03/2024;10,6;1300000\n",
+        "Date,NAV,\n,T,T-1\n2024-03-27,10.5,10.4\n2024-03-28,10.6,10.5\n",
         "Date,NAV,,AUM\n,Previous,Current,\n2024-03-27,10.4,10.5,9\n2024-03-28,10.5,10.6,9\n",
         "Date,Price,Price\nDate,Today,Change\n2024-03-27,10.5,1\n2024-03-28,10.6,1\n",
     ],

@@ -28,7 +28,7 @@ def test_each_file_stores_its_expected_navs(site):
         ] == [(float(case["nav"]), float(case["distribution"] or 0))], path.name
 
 
-def test_a_return_that_may_count_a_gain_twice_is_held_until_the_traded_prices_come(site):
+def test_a_return_that_may_count_a_gain_twice_is_suspect_until_the_traded_prices_come(site):
     site.configure(QUICK + '[[sources]]\nkind = "folder"\nsettle_seconds = 0\nfund = "F"')
     adjusted = (FOLDER / "double-counted-gain.csv").read_text()
     dropped = site.home / "inbox" / "prices.csv"
@@ -52,7 +52,7 @@ def test_a_return_that_may_count_a_gain_twice_is_held_until_the_traded_prices_co
     site.cli("verify")
 
 
-def test_a_held_gain_is_warned_of_and_can_be_accepted(site):
+def test_a_suspect_gain_is_warned_of_and_can_be_accepted(site):
     said = site.cli("ingest", FOLDER / "double-counted-gain.csv", "--fund", "F")
     assert "auto_adjust=False" in said.err
     site.cli("adjust", "F", "2025-11-13", "--accept", "--note", "checked")

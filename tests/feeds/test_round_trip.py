@@ -8,7 +8,7 @@ import json
 import random
 
 from riskmon.errors import InputError
-from tests.feeds.reading import read, rows, workbook
+from tests.feeds.reading import read, rows, sweep, workbook
 
 CODES = ["007", "NA", "119551", "K-SET50", "a,b", 'say "x"', "A;B|C", "two\nlines", "Café", "华夏"]
 DATES = [
@@ -90,9 +90,10 @@ def written(table, rng):
     return gzip.compress(data) if rng.random() < 0.1 else data
 
 
-def test_a_table_comes_back_the_same_or_is_refused():
-    cases, refused = 400, 0
-    for seed in range(cases):
+@sweep(120, 400)
+def test_a_table_comes_back_the_same_or_is_refused(count):
+    refused = 0
+    for seed in range(count):
         rng = random.Random(seed)
         table = random_table(rng)
         try:
@@ -103,12 +104,13 @@ def test_a_table_comes_back_the_same_or_is_refused():
         else:
             assert rows(found) == sorted((code, str(day), nav) for code, day, nav in table), seed
             assert not found.issues, seed
-    assert refused < cases * 0.1
+    assert refused < count * 0.1
 
 
-def test_damage_never_ends_in_a_traceback():
+@sweep(100, 300)
+def test_damage_never_ends_in_a_traceback(count):
     outcomes = set()
-    for seed in range(300):
+    for seed in range(count):
         rng = random.Random(seed)
         data = bytearray(written(random_table(rng), rng))
         for _ in range(rng.randint(1, 3)):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from riskmon.errors import InputError
-from tests.feeds.reading import read, refusal, rows, table_text
+from tests.feeds.reading import read, refusal, rows, sweep, table_text
 from tests.harness import business_days
 
 
@@ -57,9 +57,10 @@ def several_funds(rng, count):
     return funds
 
 
-def test_one_funds_table_is_read_rightly_or_refused_with_a_remedy_that_loads_it():
+@sweep(50, 250)
+def test_one_funds_table_is_read_rightly_or_refused_with_a_remedy_that_loads_it(count):
     outcomes = Counter()
-    for seed in range(250):
+    for seed in range(count):
         rng = np.random.default_rng(seed)
         days = business_days(rng.choice([12, 30, 120]))
         price, others = one_funds_fields(rng, len(days))
@@ -81,8 +82,9 @@ def test_one_funds_table_is_read_rightly_or_refused_with_a_remedy_that_loads_it(
     assert outcomes["read"] > 2 * outcomes["refused"] > 0
 
 
-def test_a_table_of_funds_is_read_as_one():
-    for seed in range(250):
+@sweep(50, 250)
+def test_a_table_of_funds_is_read_as_one(count):
+    for seed in range(count):
         rng = np.random.default_rng(seed)
         days = business_days(rng.choice([1, 3, 12, 30, 120]))
         funds = {word(rng): column for column in several_funds(rng, len(days))}

@@ -25,10 +25,12 @@ _PATTERNS = {
 }
 _LEVEL = re.compile(r"(?<!\d)(?:0[.,](9\d*)|(9\d)(?:[._]?(\d))?)(?![\dd]|[ -]day)")
 _TAIL = re.compile(
-    r"(?<![\d.,])(?:(10|5|2[.,]5|1|0[.,][15]) ?(?:%|pct)|0[.,](0(?:5|25|1|05|01))(?!\d))"
+    r"(?<![\d.,])(?:(10|5|2[.,]5|1|0[.,][15]) ?(?:%|pct|percent)"
+    r"|(?:0[.,]|(?<=var)_?|(?<=es)_?)(0(?:5|25|1|05|01))(?![\dd]))"
 )
 _DAYS = re.compile(
-    r"(?<![\d.,])(\d{1,3})[ _-]?(d|days?)(?![a-z])|(twenty|ten)[ _-]?day|monthly|weekly"
+    r"(?<![\d.,])(\d{1,3})[ _-]?(d|days?)(?![a-z])"
+    r"|(twenty|ten)[ _-]?day|month|week|(?<!\d)1 ?[mw]\b"
 )
 _NOUNS = {"var": "VaR", "es": "ES", "var_20d": "20-day VaR"}
 
@@ -72,6 +74,8 @@ def find_layout(grid: Grid, options: ForecastOptions) -> ForecastLayout:
     if not found["var"]:
         for name in header.names:
             refuse_longer_horizon(name, header.line)
+        if found["var_20d"]:
+            raise header.fault("there is only a VaR over 20 days", "Add the one-day VaR")
         raise header.fault("no VaR column is recognised", f"Name it with {flag('var_column')}")
     for index in found["var"]:
         refuse_longer_horizon(header.names[index], header.line)

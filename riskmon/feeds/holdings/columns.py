@@ -13,7 +13,7 @@ import numpy as np
 from riskmon.feeds import limits, words
 from riskmon.feeds.cells.dates import Spellings, read_dates
 from riskmon.feeds.cells.numbers import is_missing, read_numbers, settled_mark
-from riskmon.feeds.faults import Fault, quoted
+from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.formats.sheet import Typed
 from riskmon.feeds.options import ReadOptions, flag
 from riskmon.feeds.tables.clues import plain_words
@@ -52,11 +52,13 @@ def _known(header: str) -> tuple[str, int] | None:
     if len(header) > words.LONGEST_HEADER:
         return None
     if found := _FIELDS.get(spelling(header)) or _FIELDS.get(spelling(_ASIDE.sub("", header))):
-        # "Market Value (%)" is no amount.
-        return ("weight", len(_FIELDS)) if found[0] == "market_value" and "%" in header else found
+        # "Market Value (%)" is no amount, and "Portfolio %" names no fund.
+        share = "%" in header and found[0] in ("market_value", "net_assets", "fund", "name", "code")
+        return ("weight", len(_FIELDS)) if share else found
     text = plain_words(header)
-    if SIGNS["weight"].search(text) and not SIGNS["no_weight"].search(text) and len(text) < 40:
-        return "weight", len(_FIELDS)
+    for field in ("weight", "market_value") if len(text) < 50 else ():
+        if SIGNS[field].search(text) and not SIGNS[f"no_{field}"].search(text):
+            return field, len(_FIELDS)
     return None
 
 
@@ -114,12 +116,15 @@ def find_columns(header: Header, options: ReadOptions) -> Columns:
     found: dict[str, list[int]] = defaultdict(list)
     for _, index, field in sorted((k[1], index, k[0]) for index, k in enumerate(known) if k):
         found[field].append(index)
-    weights = found.get("weight", [])
-    tied = len(weights) > 1 and known[weights[0]] == known[weights[1]]
-    if tied and not options.weight_column and found.keys() & {*IDENTIFIERS, "name"}:
+    size, key = (
+        ("weight", "weight_column") if "weight" in found else ("market_value", "value_column")
+    )
+    best = [known[index] for index in found.get(size, [])[:2]]
+    tied = len(best) == 2 and best[0] == best[1] and found.keys() & {*IDENTIFIERS, "name"}
+    if tied and not (options.weight_column or getattr(options, key)):
         raise Fault(
-            f"the columns {quoted(names[weights[0]])} and {quoted(names[weights[1]])} could each "
-            f"be the weight. Name the right one with {flag('weight_column')}",
+            f"the columns {listed([names[index] for index in found[size][:2]])} could each be the "
+            f"{size.replace('_', ' ')}. Name the right one with {flag(key)}",
             header.line,
         )
     for field, name in named_columns(options).items():

@@ -114,6 +114,8 @@ def read_weights(part: Part, table: Table, options: ReadOptions) -> str | None:
         return usual
     written = table.cells[at]
     cells = [cell if isinstance(cell, Typed) else without_footnote(cell) for cell in written]
+    # A mark alone stands for a weight too small to show.
+    cells = [cell or "0" * bool(own.strip()) for cell, own in zip(cells, written, strict=True)]
     bare = [cell[1:] if cell.startswith("<") else cell for cell in cells]
     numbers = read_numbers(bare, table.lines, options.decimal, sheet.delimiter, usual)
     if numbers.unreadable.any():

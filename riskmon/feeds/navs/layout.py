@@ -207,7 +207,7 @@ def _long(
     evidence = Evidence.of(grid, body, dates, fund, options.decimal)
     nav = known_nav(header, evidence, options) if headed else None
     if nav is None:
-        nav = unknown_headers.nav_column(header, evidence, fund is not None)
+        nav = unknown_headers.nav_column(header, evidence, fund is not None, bool(options.fund))
     if nav is None or (headed and doubt and len(evidence.having(Shape.PRICE)) > 1):
         raise no_nav_column(header, doubt)
     series = nav_columns(header, body, nav, _date_of(nav, dates, header), evidence, options)

@@ -118,7 +118,7 @@ def code_column(header: Header, body: Body, date: int, *, by_values: bool) -> in
     return best[0] if best else None
 
 
-def nav_column(header: Header, evidence: Evidence, has_code: bool) -> int | None:
+def nav_column(header: Header, evidence: Evidence, has_code: bool, fund_given: bool) -> int | None:
     """The one column that the headers' words or the values show to be the price of a unit."""
     names = header.names
     prices = evidence.having(Shape.PRICE, Shape.DOUBTFUL)
@@ -126,10 +126,13 @@ def nav_column(header: Header, evidence: Evidence, has_code: bool) -> int | None
     for role in PRICES:
         if found := [index for index in unknown if clue(names[index]) is role]:
             return found[0] if len(found) == 1 else None
-    if len(evidence.days) < ENOUGH_ROWS:
-        return None
     chosen = None
-    if product := evidence.product():
+    if len(evidence.days) < ENOUGH_ROWS:
+        # Too few rows to tell by their moves, but a given fund's only price beside a size will do.
+        sized = evidence.having(Shape.SIZE) or header.having(Role.OTHER)
+        figures = [i for i in prices if role_of(names[i]) is not Role.OTHER]
+        chosen = figures[0] if fund_given and sized and len(figures) == 1 else None
+    elif product := evidence.product():
         chosen = unit_price(evidence, product)
     elif len(inside := evidence.within_range()) == 2:
         chosen = evidence.closing(*inside)

@@ -45,7 +45,7 @@ def is_side_date(header: str) -> bool:
 
 
 def is_ex_date(header: str) -> bool:
-    return re.search(r"\b(ex|xd|div\w*|distrib\w*)\b.*\bdate\b", plain_words(header)) is not None
+    return SIGNS["ex_date"].search(plain_words(header)) is not None
 
 
 def payout_kind(header: str) -> str | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
 
+from riskmon.feeds.cells.numbers import is_number
 from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.formats.sheet import Row, filled
 from riskmon.feeds.options import ReadOptions, flag
@@ -167,7 +168,7 @@ def _with_lower_row(upper: Row, lower: Row) -> Header | None:
     and "Previous". The one part that is no earlier figure keeps the plain name."""
     cells = [(a.strip(), b.strip()) for a, b in zip_longest(upper[1], lower[1], fillvalue="")]
     dates = [part in ("", name) for name, part in cells if role_of(name) is Role.DATE]
-    if not any(dates) or any(char.isdigit() for _, part in cells for char in part):
+    if not any(dates) or any(is_number(part) for _, part in cells):
         return None
     spans: list[tuple[str, list[str]]] = []
     for name, part in cells:
@@ -182,7 +183,8 @@ def _with_lower_row(upper: Row, lower: Row) -> Header | None:
         return None
     names = []
     for name, parts in spans:
-        current = [part for part in parts if part not in earlier]
+        current = [part for part in parts if SIGNS["current"].search(part.lower())]
+        current = current or [part for part in parts if part not in earlier]
         for part in parts:
             plain = name if current == [part] and role_of(name) else ""
             own = part if role_of(part) and role_of(name) else ""
