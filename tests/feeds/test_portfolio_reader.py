@@ -90,3 +90,13 @@ def test_a_file_of_another_fund_here_is_refused_and_a_reload_changes_nothing(sit
     load(site, "holdings", text.replace("Aa", "Ab"))
     assert site.column("SELECT replaced FROM v_holding ORDER BY name") == [True, False]
     site.run(DAY)
+
+
+def test_a_new_price_is_queued_from_the_day_that_the_fund_first_held_it(site):
+    for day, codes in ("25", "AB"), ("27", "BC"), ("20", "AC"):
+        lines = "".join(f"F,2024-03-{day},{code},0.5\n" for code in codes)
+        load(site, "holdings", f"fund,date,ticker,weight\n{lines}")
+    for code, first in ("A", 20), ("B", 25), ("C", 20):
+        site.sql("DELETE FROM pending")
+        load(site, "prices", f"ticker,date,close\n{code},2024-03-01,10\n")
+        assert site.column("SELECT since FROM pending") == [date(2024, 3, first)]

@@ -98,16 +98,18 @@ def replace_portfolios(
         return start + f"\n{start}".join(lines).replace("None", "\\N") + "\n"
 
     copy_text(connection, "holding", (*key, *(HOLDING_ROW[at] for at in used)), map(text, columns))
+    # What the portfolio before had is listed already, and that is nearly everything.
+    own = "SELECT terms_id FROM holding WHERE asset_id = w.asset_id AND date"
     sql = f"""
         INSERT INTO fund_terms
-        SELECT terms_id, asset_id, min(date)
-        FROM {_FUND_DAYS} JOIN holding h USING (asset_id, date)
-        WHERE load_id = :load AND NOT EXISTS (
-            SELECT FROM fund_terms
-            WHERE (terms_id, asset_id) = (h.terms_id, h.asset_id) AND since <= h.date)
-        GROUP BY 1, 2 ON CONFLICT (terms_id, asset_id) DO UPDATE SET since = excluded.since
+        SELECT terms_id, asset_id, min(date) FROM {_FUND_DAYS} CROSS JOIN LATERAL (
+            {own} = w.date EXCEPT
+            {own} = (SELECT max(date) FROM portfolio WHERE asset_id = w.asset_id AND date < w.date)
+        ) new
+        GROUP BY 1, 2 ON CONFLICT (terms_id, asset_id)
+        DO UPDATE SET since = excluded.since WHERE excluded.since < fund_terms.since
     """
-    execute(connection, sql, load=load_id, **_fund_days(portfolios))
+    execute(connection, sql, **_fund_days(portfolios))
 
 
 def stated_terms(connection: Connection, codes: Sequence[str]) -> dict[str, dict[str, Any]]:
