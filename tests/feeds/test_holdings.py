@@ -174,6 +174,12 @@ def test_damaged_holdings_are_read_or_refused_and_never_end_in_a_traceback(count
     assert 0 < read_ones < count
 
 
+def test_a_hundred_portfolios_in_fractions_are_not_one_in_percent():
+    lines = [f"F{n % 10},2024-03-{11 + n // 10},{c}{n},0.5\n" for n in range(100) for c in "AB"]
+    tables = funds("fund,date,ticker,weight\n" + "".join(lines))
+    assert [(len(set(t.date)), t.weight.sum()) for t in tables.values()] == [(10, 10)] * 10
+
+
 def test_a_holding_as_large_as_the_rows_above_it_is_no_total():
     table = holdings("Name,ISIN,Weight\nA,AAA,25\nB,BBB,25\nMargin,,50\n")
     assert weights(table) == {"AAA": 0.25, "BBB": 0.25, "Margin": 0.5}

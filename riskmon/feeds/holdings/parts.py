@@ -100,9 +100,11 @@ def _date_column(
         elif "weight" not in columns.found:
             fits = recurring or not own
         else:
-            each_whole = near_whole(median(map(_net, groups)), 0.25)
-            spread = near_whole(_net(lines), 0.25) or (own and not recurring)
-            fits = not spread or (each_whole and (recurring or len(lines) >= 2 * len(groups)))
+            funds = (table.cells[each] for each in columns.found.get("fund", ())[:1])
+            portfolios = _groups(part, cells, *funds)
+            each_whole = near_whole(median(map(_net, portfolios)), 0.25)
+            spread = own or near_whole(_net(lines), 0.25)
+            fits = recurring or not spread or (each_whole and len(lines) >= 2 * len(portfolios))
         if fits:
             return index
         part.understood.append(f"{columns.name(index)} does not date the portfolio")
