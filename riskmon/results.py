@@ -112,6 +112,8 @@ class Fund:
     last_nav: date
     returns: int
     processed: bool  # by any run
+    move: float | None = None  # the return into its last NAV
+    counted: bool = True  # false while that is suspect, or if it crosses a gap
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,3 @@ class Remediable(UsageError):
     def __init__(self, reason: str, remedy: Remedy) -> None:
         super().__init__(f"{reason} Use `{remedy}`.")
         self.reason, self.remedy = reason, remedy
-
-
-def payout_command(fund: str, day: date) -> str:
-    return str(Remedy("distribution", fund, day))

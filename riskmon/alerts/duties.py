@@ -22,6 +22,7 @@ DUTIES = {
     "nrn-end": "Form N-RN on the return to compliance",
 }
 CAUSES = {"trades": "the manager's trades", "market": "the market"}  # of any breach
+_FRESH = 3  # days around a due date in which a notice is news, and not just a reminder
 _SECOND_REPORT = timedelta(days=30)
 
 
@@ -108,6 +109,7 @@ def reminders(duties: Sequence[Duty], today: date, repeat_days: int) -> Iterator
         stages = [np.sign((today - duty.due).days) if duty.due else None for duty in own]
         facts: Mapping[str, object] = {
             "text": f"For the breach that began on {own[0].alert.facts['since']}:",
+            "reminder": all(abs((today - d.due).days) > _FRESH for d in waiting if d.due),
             "details": [(duty.title, f"{duty.state(today)}.") for duty in own if not duty.done],
         }
         late = any(duty.due and duty.due < today for duty in waiting)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # In the digest's order.
 SECTIONS = {
-    "limits": "VaR limits",
+    "limits": "Limits",
     "models": "Official model",
     "exceedances": "New exceedances",
     "data": "Data problems",

@@ -19,6 +19,7 @@ Input = Literal["returns", "replay", "holdings", "external"]
 class ModelKind:
     """A kind of model. Functions are named as "module.function", under `kinds/`."""
 
+    title: str  # its name in words
     model: str | None  # a `Model`; None if the kind does not forecast from the fund's returns
     settings: tuple[str, ...] = ()  # its own fields of `ModelSpec`
     needs: tuple[Need, ...] = ()
@@ -35,31 +36,49 @@ _FILTERED = ("quantile", *_FITTED)
 _DRAWN = ("quantile", "draws", "innovations", "seed")
 
 KINDS: dict[str, ModelKind] = {
-    "hs": ModelKind("unconditional.hs", ("quantile",)),
-    "age_hs": ModelKind("unconditional.age_hs", ("decay",), defaults={"decay": 0.98}),
-    "normal": ModelKind("unconditional.normal"),
-    "student_t": ModelKind("unconditional.student_t"),
-    "lognormal": ModelKind("unconditional.lognormal", compounds=True),
-    "ewma": ModelKind("conditional.ewma", ("decay",)),
-    "garch": ModelKind("conditional.garch", _FITTED, fits=("garch",)),
-    "gjr": ModelKind("conditional.gjr", _FITTED, fits=("gjr",)),
-    "egarch": ModelKind("conditional.egarch", _FITTED, fits=("egarch",)),
-    "vwhs_garch": ModelKind("conditional.vwhs_garch", _FILTERED, fits=("garch",)),
-    "vwhs_gjr": ModelKind("conditional.vwhs_gjr", _FILTERED, fits=("gjr",)),
-    "vwhs_egarch": ModelKind("conditional.vwhs_egarch", _FILTERED, fits=("egarch",)),
-    "vwhs_ewma": ModelKind("conditional.vwhs_ewma", ("quantile", "decay")),
-    "monte_carlo": ModelKind("monte_carlo.monte_carlo", _DRAWN, compounds=True),
-    "varcov": ModelKind(None, ("min_coverage",), needs=("holdings",)),
-    "blend": ModelKind("conditional.blend", ("decay", *_FILTERED), fits=("garch", "gjr")),
+    "hs": ModelKind("Historical simulation", "unconditional.hs", ("quantile",)),
+    "age_hs": ModelKind(
+        "Age-weighted historical", "unconditional.age_hs", ("decay",), defaults={"decay": 0.98}
+    ),
+    "normal": ModelKind("Normal", "unconditional.normal"),
+    "student_t": ModelKind("Student t", "unconditional.student_t"),
+    "lognormal": ModelKind("Lognormal", "unconditional.lognormal", compounds=True),
+    "ewma": ModelKind("EWMA", "conditional.ewma", ("decay",)),
+    "garch": ModelKind("GARCH", "conditional.garch", _FITTED, fits=("garch",)),
+    "gjr": ModelKind("GJR-GARCH", "conditional.gjr", _FITTED, fits=("gjr",)),
+    "egarch": ModelKind("EGARCH", "conditional.egarch", _FITTED, fits=("egarch",)),
+    "vwhs_garch": ModelKind(
+        "Historical, GARCH-weighted", "conditional.vwhs_garch", _FILTERED, fits=("garch",)
+    ),
+    "vwhs_gjr": ModelKind(
+        "Historical, GJR-weighted", "conditional.vwhs_gjr", _FILTERED, fits=("gjr",)
+    ),
+    "vwhs_egarch": ModelKind(
+        "Historical, EGARCH-weighted", "conditional.vwhs_egarch", _FILTERED, fits=("egarch",)
+    ),
+    "vwhs_ewma": ModelKind(
+        "Historical, EWMA-weighted", "conditional.vwhs_ewma", ("quantile", "decay")
+    ),
+    "monte_carlo": ModelKind("Monte Carlo", "monte_carlo.monte_carlo", _DRAWN, compounds=True),
+    "varcov": ModelKind("Variance-covariance", None, ("min_coverage",), needs=("holdings",)),
+    "blend": ModelKind(
+        "Blend of weighted historical",
+        "conditional.blend",
+        ("decay", *_FILTERED),
+        fits=("garch", "gjr"),
+    ),
     "adaptive": ModelKind(
+        "Adaptive",
         "adaptive.adaptive",
         ("quantile",),
         needs=("dates",),
         compounds=True,
         simulation="adaptive.simulated",
     ),
-    "gpd": ModelKind("pareto.gpd", _FILTERED, in_default_set=False, fits=("garch",)),
-    "external": ModelKind(None, needs=("external",), in_default_set=False),
+    "gpd": ModelKind(
+        "Generalised Pareto tail", "pareto.gpd", _FILTERED, in_default_set=False, fits=("garch",)
+    ),
+    "external": ModelKind("Another engine", None, needs=("external",), in_default_set=False),
 }
 
 

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 # The cause is for those who get everything, since it can name any fund.
 _HALTED = Item(Notice("halt", None, None, {"text": "Every run fails."}))
 _RESTATING = (Reason.CORRECTED, Reason.WITHDRAWN, Reason.REOPENED, Reason.RESTORED, Reason.MISSED)
+_LOSSES_STAY = 4  # days; older losses are not shown again while NAVs are overdue
 _Found = TypeVar("_Found")
 
 
@@ -58,7 +59,7 @@ def compose(
         own = [item for item in items if reaches(audience.scope, item)]
         if audience.scope is not None and any(item.about.kind == "halt" for item in items):
             own.insert(0, _HALTED)
-        if items and not own:
+        if items and all(map(_ends_a_warning, own)) and (audience.scope is not None or not own):
             continue
         standing = [alert for alert in open_alerts if within(audience.scope, alert.fund)]
         digest = writer.write(own, standing, audience.scope)
@@ -70,6 +71,11 @@ def compose(
             Outgoing(audience.recipients, message_id, digest.subject, body, told, brief)
         )
     return messages
+
+
+def _ends_a_warning(item: Item) -> bool:
+    """Such news goes to a fund's own recipients only beside other news."""
+    return item.reason == Reason.RESOLVED and item.trouble.tone == "warning"
 
 
 def _changing_run(item: Item, run_id: int) -> int | None:
@@ -154,7 +160,8 @@ class _Reader:
         newest = max((move.date for move in moves), default=self._day)
         # Funds of one house often report a day apart, which over a weekend is three.
         day = [m for m in moves if (newest - m.date).days <= (3 if newest.weekday() == 0 else 1)]
-        lost = [move for move in day if settings.alerts.is_material(move.move)]
+        recent = (self._day - newest).days <= _LOSSES_STAY
+        lost = [move for move in day if recent and settings.alerts.is_material(move.move)]
         worst = sorted(lost, key=lambda loss: loss.move)[:MOST_DRAWN]
         losses = [self._guarded("A VaR", partial(self._with_var, loss)) or loss for loss in worst]
         limits = {code: facts for code, facts in self._limits.items() if within(scope, code)}

@@ -8,14 +8,17 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
+from riskmon.basics.files import replacing
 from riskmon.basics.logs import progress_bar
 from riskmon.basics.wording import listed, one_line
 from riskmon.basics.workers import Workers, in_turn, open_executor
 from riskmon.errors import RiskmonError
+from riskmon.publishing.dashboard import read_extras
 from riskmon.publishing.fund_figures import FigureReader
 from riskmon.publishing.page_writer import PageWriter
 from riskmon.publishing.stress import read_heat_map, worst_first
 from riskmon.reports.pages import files
+from riskmon.reports.pages.dashboard import as_csv, dashboard_context, fund_lines
 from riskmon.reports.pages.overview import MOST_ALERTS, Grid, overview_context
 from riskmon.reports.stress import MOST_FUNDS
 from riskmon.results import Fund
@@ -54,13 +57,20 @@ def publish(
             files.existing_pages(folder, known),
             worst_first(connection, settings, as_of),
         )
+        grid = Grid(settings, as_of, figures, pages)
+        grid.sort()
+        extras = read_extras(connection, settings, as_of, [known[row.code] for row in grid.rows])
         links = {code: link for code, (link, _) in pages.items()}
         heat_map = read_heat_map(connection, settings, as_of, tested[:MOST_FUNDS], links)
     if tested:
         writer.write("stress.html", "stress", heat_map | {"fund_count": len(tested)})
-    grid = Grid(settings, as_of, figures, pages)
     context = overview_context(grid, figures.alerts, accounts) | {"has_stress": bool(tested)}
-    overview = writer.write("index.html", "overview", context)
+    lines = fund_lines(settings, grid, figures, extras, "")
+    writer.write("models.html", "models", context)
+    with replacing(folder / "funds.csv", durable=False) as file:
+        file.write(as_csv(lines))
+    dashboard = dashboard_context(lines, context["most_rows"])
+    overview = writer.write("index.html", "overview", context | dashboard)
     if failures := reader.failures | failures | grid.failures:
         first = one_line(next(iter(failures.values()))).rstrip(".")
         raise RiskmonError(

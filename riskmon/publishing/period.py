@@ -24,6 +24,7 @@ from riskmon.publishing.period_figures import read_funds
 from riskmon.publishing.record import interventions
 from riskmon.publishing.stress import stress_tables
 from riskmon.reports.pages.files import page_name
+from riskmon.reports.period.board import BoardPaper, board_paper
 from riskmon.reports.period.figures import Breach, FundPeriod
 from riskmon.reports.period.periods import Period
 from riskmon.reports.period.tables import Table, interventions_table, period_tables
@@ -33,7 +34,7 @@ from riskmon.reports.rendering import open_templates
 from riskmon.settings import Settings
 from riskmon.settings.changes import changed_keys
 from riskmon.settings.workspace import Workspace
-from riskmon.store import issued_reports, runs
+from riskmon.store import issued_reports, runs, stress
 from riskmon.store.database import snapshot
 from riskmon.store.forecasts import official
 from riskmon.store.issued_reports import Documents, IssuedReport
@@ -52,6 +53,7 @@ class Reading:
     tables: dict[str, Table]
     doubts: dict[str, str]  # by fund in trouble, a NAV that may be the cause
     unexplained: list[Alert]  # the odd NAVs up to `as_of` that nobody has explained
+    board: BoardPaper
     previous: IssuedReport | None  # the latest version on this period and these funds
     outdated: str | None  # why the stored results may not be what a run would give
 
@@ -253,7 +255,16 @@ def read(
         if isinstance(kind_named(alert.kind), OddNav) and alert.resolved_on is None
     ]
     doubts = _doubts(connection, settings, funds, ids, as_of)
-    return Reading(period, as_of, scope, funds, tables, doubts, unexplained, previous, outdated)
+    before = read_funds(connection, settings, period.previous, period.previous.last, chosen)
+    stressed = {
+        code: (own.estimate, own.title or "")
+        for code, own in stress.worst(connection, as_of).items()
+        if own.estimate is not None and own.as_of >= period.first
+    }
+    board = board_paper(period, settings.overshooting_level, funds, before, stressed)
+    return Reading(
+        period, as_of, scope, funds, tables, doubts, unexplained, board, previous, outdated
+    )
 
 
 def _doubts(

@@ -8,18 +8,21 @@ from sqlalchemy import Connection
 
 from riskmon.alerts.kinds.backtest import fails_without
 from riskmon.alerts.missing_navs import long_spans, missing_clause
+from riskmon.basics.returns import FIRST, REVERSAL
 from riskmon.publishing.record import causes_of_alerts
 from riskmon.reports.challengers import ranking
 from riskmon.reports.period.figures import (
     FundPeriod,
     FundRecord,
     Validation,
+    WorstDay,
     days_before,
     fund_period,
 )
 from riskmon.reports.period.periods import Period
 from riskmon.results import BacktestState, Field
 from riskmon.settings import Settings
+from riskmon.store.bulk import Records
 from riskmon.store.forecasts import limit_use, official
 from riskmon.store.queries import evidence, reporting
 from riskmon.store.queries.period import alerts_between, first_and_last_mailed
@@ -62,13 +65,15 @@ def _records(
     validation = _validation(connection, settings, as_of, codes)
     for (key, code), own, navs in zip(codes.items(), forecasts, returns, strict=True):
         own = own[own["level"] == settings.overshooting_level]
+        navs = navs[navs["date"] >= np.datetime64(period.first)]
         standing = [alert for alert in alerts[key] if not alert.withdrawn]
         starts = [alert.opened_on for alert in standing if alert.rule == "breach"]
         limited, since = settings.mandates(code).has_limit, min([period.first, *starts])
         yield FundRecord(
             code=code,
             forecasts=own,
-            nav_dates=navs["date"][navs["date"] >= np.datetime64(period.first)],
+            nav_dates=navs["date"],
+            worst_day=_worst_day(navs[navs["status"] != FIRST]),
             uses=limit_use.history(connection, key, since, as_of) if limited else [],
             alerts=standing,
             withdrawn=[alert for alert in alerts[key] if alert.withdrawn],
@@ -77,6 +82,13 @@ def _records(
             reviews=reviews[code],
             validation=[own for own in validation[key] if own.test.date >= period.first],
         )
+
+
+def _worst_day(returns: Records) -> WorstDay | None:
+    if not len(returns):
+        return None
+    worst = returns[returns["value"].argmin()]
+    return WorstDay(worst["date"].item(), float(worst["value"]), bool(worst["status"] <= REVERSAL))
 
 
 def _validation(

@@ -21,7 +21,9 @@ from markupsafe import Markup, escape
 from riskmon.basics import wording
 from riskmon.basics.files import bundled
 from riskmon.basics.wording import counted, printable
+from riskmon.models.registry import KINDS
 from riskmon.reports import desk_paths
+from riskmon.settings import Settings
 from riskmon.version import __version__
 
 _log = logging.getLogger(__name__)
@@ -100,11 +102,22 @@ def environment(folders: list[Path]) -> Environment:
         one_line=wording.one_line,
         printable=printable,
         counted=counted,
+        model_title=model_title,
         prose=_prose,
         fill=_fill,
         compact_json=_compact_json,
     )
     return made
+
+
+def model_title(name: str, settings: Settings) -> str:
+    """A model's name in words, such as "Adaptive, on holdings"; its key if it is none of these."""
+    if (spec := settings.models.get(name)) is None:
+        return name
+    usual = type(spec).model_fields["window"].default
+    details = ["on holdings"] * (spec.basis == "holdings")
+    details += [f"{spec.window:,} days"] * (spec.has_window and spec.window != usual)
+    return ", ".join([KINDS[spec.kind].title, *details])
 
 
 def _percent(fraction: float, decimals: int = 2) -> str:

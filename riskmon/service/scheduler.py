@@ -145,6 +145,10 @@ class Service:
         try:
             connection = self._lead()
             self._recover("database", "The database is available again.")
+            with connection.begin():
+                if author := runs.take_asked(connection):
+                    log.info("%s has asked for a run.", author)
+                    self._run_at = time.monotonic()
             if time.monotonic() >= self._run_at and not self._stopping:
                 self._run(connection)
             else:

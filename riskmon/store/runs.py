@@ -53,3 +53,17 @@ def last_applied(connection: Connection) -> tuple[str, Mapping[str, Any]] | None
     """The version and the recorded settings of the latest run that finished."""
     sql = "SELECT * FROM run WHERE status IN ('ok', 'partial') ORDER BY id DESC LIMIT 1"
     return next(((row.version, row.settings) for row in rows(connection, sql)), None)
+
+
+def ask(connection: Connection, author: str) -> None:
+    """Leave word for the scheduler that somebody wants a run now."""
+    sql = "INSERT INTO memo VALUES ('run asked for by', :author) ON CONFLICT DO NOTHING"
+    execute(connection, sql, author=author)
+
+
+def take_asked(connection: Connection) -> str | None:
+    """Who has asked for a run since the last call, if anybody has."""
+    author: str | None = scalar(
+        connection, "DELETE FROM memo WHERE key = 'run asked for by' RETURNING value"
+    )
+    return author

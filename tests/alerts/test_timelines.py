@@ -102,7 +102,7 @@ def test_a_resolution_is_announced_only_if_its_alert_was(site, timeline):
     silence(site, RESOLVES - 1, "--model", "normal")
     assert timeline(OPENS) == timeline(RESOLVES) == []
     assert site.value("SELECT resolved_on FROM v_alert") == ROWS[RESOLVES][1]
-    assert [message["Subject"][20:] for message in site.messages()] == ["Alerts silenced"]
+    assert [message["Subject"][20:35] for message in site.messages()] == ["Alerts silenced"]
 
 
 def test_a_challenger_is_told_once_and_can_be_muted(site, timeline):

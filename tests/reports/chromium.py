@@ -4,6 +4,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 
 OVERFLOW = "document.documentElement.scrollWidth - innerWidth"
@@ -25,3 +26,14 @@ def phone_tab(site, **options):
         yield tab
         browser.close()
     assert faults == []
+
+
+def check_page(tab):
+    """It fits the phone, and axe finds nothing serious."""
+    tab.wait_for_load_state()
+    assert tab.evaluate(OVERFLOW) == 0, tab.url
+    found = Axe().run(tab).response["violations"]
+    serious = [
+        (v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")
+    ]
+    assert serious == [], tab.url

@@ -5,6 +5,7 @@ import email.policy
 import itertools
 from datetime import date
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 
@@ -127,3 +128,9 @@ class Page(HTMLParser):
 
     def row(self, first):
         return next(row for row in self.rows if row and row[0] == first)
+
+
+def annex_of(path):
+    """A period report without the board paper in front, whose rows name the same funds."""
+    html = Path(path).read_text(encoding="utf-8")
+    return Page(html[: html.index('<section id="board">')] + html[html.index('<h2 id="annex">') :])

@@ -170,7 +170,7 @@ def test_the_worst_comes_first(site):
     )
     assert len(outgoing.alerts) == 5
     for part in both_parts(message):
-        body = part[part.index("VaR limits") :]
+        body = part[part.index("Limits") :]
         places = [body.index(f) for f in ("OVER", "FAILS", "LOST", "LATE", "MENDED", "RIVAL")]
         assert places == sorted(places)
         assert re.search(r'\[funds."LATE"\] ?closed = true', part)
@@ -235,7 +235,7 @@ def test_500_failing_funds_fit_one_small_message(site, code):
     alerts += [alert(fund=fund, severity=Severity.INFO) for fund in funds]
     ((outgoing, message),) = composed(site, alerts, map(exceedance, funds))
     assert len(message.get_body(("html",)).get_payload()) < 100_000  # as sent, so encoded
-    assert "Official model fails (500 funds)" in outgoing.subject
+    assert "VaR limit breached (500 funds)" in outgoing.subject
     assert all("more in the attached CSV file" in p for p in both_parts(message))
     rows = attached_rows(message)
     assert len(rows) == 2500

@@ -6,7 +6,7 @@ import pytest
 from riskmon.errors import UsageError
 from riskmon.reports.period.periods import parse_period
 from tests.harness import navs_from
-from tests.reports.scenes import DAYS, NINE, SETTINGS, Page, history, loss_dates
+from tests.reports.scenes import DAYS, NINE, SETTINGS, annex_of, history, loss_dates
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def site(new_site):
 
 
 def period_report(site, *arguments):
-    return Page.at(Path(site.cli("report", "--period", *arguments).out.strip()))
+    return annex_of(Path(site.cli("report", "--period", *arguments).out.strip()))
 
 
 def listed(page):

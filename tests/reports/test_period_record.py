@@ -1,6 +1,7 @@
 """The period report's figures against pandas, its workbook, and its issued versions."""
 
 import hashlib
+import re
 from datetime import date
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import psycopg
 import pytest
 from scipy import stats
 
+from riskmon.reports.period.periods import parse_period
 from tests.harness import navs_from, noise, text_of
 from tests.reports.scenes import HOSTILE, Page
 
@@ -180,3 +182,32 @@ def test_a_suspect_nav_behind_a_breach_is_named(new_site):
     site.ingest([(*row[:2], row[2] * (1.3 if row[:2] == ("U", day) else 1)) for row in NAVS])
     site.run()
     assert f"U: Without the suspect NAV of {day}" in Page.at(report(site)).text
+
+
+def test_the_board_paper_leads_with_what_matters_beside_the_period_before(new_site):
+    site = new_site(SETTINGS + '[report]\nhouse = "Acme <Funds>"\n[funds.CREDIT]\nname = "Credit"')
+    returns = np.resize([0.001, -0.001], 150)
+    returns[[95, 100, 105, 110, 115]] = -0.01, -0.01, -0.02, -0.03, -0.25
+    site.ingest(NAVS + navs_from(returns, "CREDIT"))
+    site.run()
+    text = Page.at(report(site)).text
+    board = text[: text.index("Annex")]
+    assert board.startswith("Acme <Funds>")
+    assert "25.0% (Credit, on 11 June)" in board
+    assert re.search("the risk model of Credit[^.]* was failing", board)
+    assert "Decide whether to change the risk model of Credit" in board
+    peaks = "SELECT max(use) FROM v_limit_use WHERE fund = 'S' AND as_of BETWEEN %s AND %s"
+    now, before = (
+        site.value(peaks, *days)
+        for days in (("2020-04-01", "2020-06-30"), ("2020-01-01", "2020-03-31"))
+    )
+    assert f"▲ {now:.0%}{before:.0%}" in board
+    assert "Signature and date" in board
+
+
+@pytest.mark.parametrize(
+    ("name", "before"),
+    [("2020Q1", "2019Q4"), ("2020H2", "2020H1"), ("2020-03", "2020-02"), ("2020", "2019")],
+)
+def test_the_period_before(name, before):
+    assert parse_period(name).previous == parse_period(before)

@@ -33,7 +33,7 @@ def check_day(site, day, message):
 
     # Each breach stands once: in the table of limits, or as news.
     stated = re.findall(r"- (\S+): over, (\d+%)", text)
-    limits = text.partition("VaR limits ==")[2].partition(" ====")[0]
+    limits = text.partition("Limits ==")[2].partition(" ====")[0]
     for fund in over - {fund for fund, _ in stated}:
         stated += [
             (fund, use) for use in re.findall(rf"{fund}\b[^%]*% of NAV is (\d+%)", limits)[:1]
@@ -48,7 +48,7 @@ def check_day(site, day, message):
         )
     for fund in over:
         row = next(row for row in overview.rows if row[0].startswith(fund))
-        assert row[2].startswith(uses[fund])
+        assert uses[fund] in row[4]
         assert re.search(f"(over:|NAV is) {uses[fund]}", Page(html_of(message)).text)
 
     # What the digest says of an open, serious alert, the overview says in the same words.

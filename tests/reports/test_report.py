@@ -27,6 +27,10 @@ def overview(site):
     return Page.at(site.home / "reports/index.html")
 
 
+def grid(site):
+    return Page.at(site.home / "reports/models.html")
+
+
 def fund_page(site, code):
     return Page.at(site.home / "reports/funds" / page_name(code))
 
@@ -34,7 +38,13 @@ def fund_page(site, code):
 def test_a_run_writes_the_pages_of_its_digest_and_links_to_no_others(site):
     assert [path.name for path in (site.home / "reports/funds").iterdir()] == ["BAD.html"]
     page = overview(site)
-    assert set(page.values("href")) == {"data:,", "funds/BAD.html"}
+    assert set(page.values("href")) == {
+        "data:,",
+        "funds/BAD.html",
+        "funds.csv",
+        "index.html",
+        "models.html",
+    }
     assert "riskmon report --fund CODE" in page.text
 
     assert site.cli("report").out.strip() == str(site.home / "reports/index.html")
@@ -44,8 +54,13 @@ def test_a_run_writes_the_pages_of_its_digest_and_links_to_no_others(site):
 
 
 def test_the_overview_puts_trouble_first_and_agrees_with_the_views(site):
-    page = overview(site)
-    assert page.text.index("Official model fails.") < page.text.index("Verdicts by fund")
+    first = overview(site)
+    assert [row[0] for row in first.rows] == ["Fund", "BAD", "ALL-WELL", "YOUNG"]
+    assert first.row("BAD")[1].startswith("▲ Official model fails")
+    assert first.row("BAD")[2] == "-1.0%"
+    assert first.row("BAD")[5:7] == ["●●●●|●●●●● 9 of 4 allowed", "✗ fails"]
+    assert first.row("ALL-WELL")[5:7] == ["0", "passes"]
+    page = grid(site)
     assert [row[0] for row in page.rows] == ["Fund", "BAD", "ALL-WELL", "YOUNG"]
     assert page.row("YOUNG")[-1] == "warming up"
     for fund in ("BAD", "ALL-WELL"):
@@ -74,7 +89,7 @@ def test_a_funds_page_shows_the_stored_figures(site):
     for test in site.sql("SELECT * FROM v_backtest_latest WHERE (fund, span) = ('BAD', 'rolling')"):
         assert f"{test['model']} ({test['exceedances']})" in page.text  # the chart of models
     assert all(page.row(day)[1] == "-5.00%" for day in loss_dates(NINE))
-    ranks = {row[1].split()[0]: (row[0], row[9]) for row in page.rows if len(row) == 12}
+    ranks = {row[1].split()[0]: (row[0], row[9]) for row in page.rows if len(row) == 13}
     for row in site.sql("SELECT * FROM v_model_rank WHERE fund = 'BAD'"):
         assert ranks[row["model"]] == (str(row["rank"]), f"{1e4 * row['pinball']:.3f}")
     assert page.row("Kupiec, exact")[1] == "10.229"
@@ -95,13 +110,13 @@ def test_as_of_shows_the_state_on_that_date(site):
     for day, failing in ((before, False), (first, True)):
         site.cli("report", "--as-of", day, "--fund", "BAD")
         count = sum(loss <= str(day) for loss in loss_dates(NINE))
-        assert overview(site).row("BAD")[-3].endswith(f" {count}")
+        assert grid(site).row("BAD")[-3].endswith(f" {count}")
         assert fund_page(site, "BAD").values("class").count("hit") == count
         for page in (overview(site), fund_page(site, "BAD")):
             assert ("Official model fails." in page.text) == failing
 
     site.cli("report", "--fund", "YOUNG")
-    assert overview(site).row(f"BADpage of {first}")
+    assert grid(site).row(f"BADpage of {first}")
 
 
 def test_an_undetailed_page_gives_the_command_and_needs_no_heavy_library(site):
@@ -143,7 +158,7 @@ def test_workers_print_the_same_pages_as_one_process(crowd):
     (crowd.home / "templates").mkdir()
     (crowd.home / "templates/details.html").write_text('Ours {% include "builtin/details.html" %}')
     alone = printed(crowd, "alone", 1)
-    assert (len(alone), sum("Ours" in page for page in alone.values())) == (21, 20)
+    assert (len(alone), sum("Ours" in page for page in alone.values())) == (22, 20)
     assert printed(crowd, "together", 3) == alone
 
 
@@ -151,7 +166,7 @@ def test_a_page_that_fails_in_a_worker_is_named(crowd):
     (crowd.home / "out/funds/F17.html").mkdir(parents=True)
     with pytest.raises(RiskmonError, match=r"figures for 'F17': .*F17\.html cannot be written"):
         printed(crowd, "out", 2)
-    assert sum(path.is_file() for path in crowd.home.glob("out/**/*.html")) == 20
+    assert sum(path.is_file() for path in crowd.home.glob("out/**/*.html")) == 21
 
 
 def test_a_fund_that_cannot_be_read_costs_no_other_its_page(crowd, monkeypatch):
@@ -210,8 +225,8 @@ def test_a_series_that_has_stopped_keeps_its_last_verdict(site):
         DELETE FROM forecast_judged WHERE as_of > '2020-12-31'
         AND series_id IN (SELECT id FROM series WHERE model = 'normal')""")
     site.cli("report", "--fund", "BAD")
-    assert overview(site).row("BAD")[-3] == "✗ 9"
-    assert overview(site).row("ALL-WELL")[-3] == "✓ 0"
+    assert grid(site).row("BAD")[-3] == "✗ 9"
+    assert grid(site).row("ALL-WELL")[-3] == "✓ 0"
 
 
 def test_a_past_date_can_be_kept_apart_from_the_current_pages(site, tmp_path):
@@ -273,7 +288,7 @@ def test_hostile_codes_and_notes_stay_text_and_inside_the_folder(new_site):
     site.cli("report", "--period", "2020")
 
     written = list(site.home.parent.glob(f"{site.home.name}/**/*.html"))
-    assert len({path.name.lower() for path in written}) == len(codes) + 2
+    assert len({path.name.lower() for path in written}) == len(codes) + 3
     assert {path.parent.name for path in written} == {"reports", "funds"}
     for path in written:
         page = Page.at(path)
@@ -315,7 +330,7 @@ def test_the_tiles_count_the_alerts_while_a_verdict_has_already_improved(new_sit
     site.ingest(navs_from([*returns, 0.01, -0.01], "A"))
     site.run()
     site.cli("report")
-    assert overview(site).row("A")[-3] == "✓ 7"
+    assert grid(site).row("A")[-3] == "✓ 7"
     assert "1where the official model fails" in overview(site).text
     assert "the alert stays open until it passes clearly" in fund_page(site, "A").text
 
@@ -329,12 +344,15 @@ def test_pages_follow_the_official_model_and_name_funds_that_are_not_monitored(n
     site.run()
     site.cli("report")
     query = "SELECT var FROM v_forecast WHERE (fund, model, as_of) = ('A', 'hs', %s)"
-    assert overview(site).row("Aofficial: hs")[1] == f"{site.value(query, DAYS[-1]):.2%}"
-    assert overview(site).row("INDEXa benchmark only")
-    assert overview(site).row("OLDdormant")
+    assert grid(site).row("Aofficial: hs")[1] == f"{site.value(query, DAYS[-1]):.2%}"
+    assert grid(site).row("INDEXa benchmark onlyofficial: normal")
+    assert grid(site).row("OLDdormantofficial: normal")
     assert "This fund is dormant" in fund_page(site, "OLD").text
     page = fund_page(site, "A")
-    assert f"The official model is hs; before {DAYS[150]} it was normal." in page.text
+    assert (
+        f"The official model is hs (Historical simulation, 40 days); before {DAYS[150]} it was normal."
+        in page.text
+    )
     query = """SELECT realized_on::text FROM v_exceedance WHERE fund = 'A'
                AND model = CASE WHEN as_of < %s THEN 'normal' ELSE 'hs' END ORDER BY 1 DESC"""
     listed = [row[0] for row in page.rows if row[0].startswith("202")]
@@ -349,4 +367,5 @@ def test_one_funds_bad_figures_cost_only_its_own_row_and_sentence(site):
     assert page.row("BAD")[-1] == "its figures cannot be shown"
     assert "Too many overshootings. Its figures cannot be shown" in page.text
     assert "Official model fails. 9 losses" in page.text
-    assert page.row("ALL-WELL")[-3] == "✓ 0"
+    assert grid(site).row("BAD")[-1] == "its figures cannot be shown"
+    assert grid(site).row("ALL-WELL")[-3] == "✓ 0"

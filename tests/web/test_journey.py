@@ -3,10 +3,9 @@
 import re
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 
 from riskmon.basics.wording import percent
-from tests.reports.chromium import OVERFLOW, phone_tab
+from tests.reports.chromium import check_page, phone_tab
 from tests.reports.scenes import html_of
 from tests.web.support import CRASH, ODD, REVIEWER, SPLIT_DAY, mailed_link, troubled_funds
 
@@ -15,17 +14,6 @@ from tests.web.support import CRASH, ODD, REVIEWER, SPLIT_DAY, mailed_link, trou
 def tab():
     with phone_tab("http://127.0.0.1:") as tab:
         yield tab
-
-
-def check_page(tab):
-    """It fits the phone, and axe finds nothing serious."""
-    tab.wait_for_load_state()
-    assert tab.evaluate(OVERFLOW) == 0, tab.url
-    found = Axe().run(tab).response["violations"]
-    serious = [
-        (v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")
-    ]
-    assert serious == [], tab.url
 
 
 def press(tab, name, role="button"):
@@ -125,8 +113,16 @@ def test_the_other_pages_a_silence_and_a_charts_days(desk, tab):
     press(tab, "Lift")
     assert desk.site.value("SELECT lifts FROM v_review WHERE action = 'lift' AND signed_in") == 1
 
-    for name in ("Exceedances", "Status", "Messages", "riskmon", "Funds", "OWN"):
+    desk.site.cli("report", "--period", "2021Q1")
+    report = (desk.site.home / "reports/overshootings-2021Q1.html").read_text(encoding="utf-8")
+    for path in ("/requests", f"/alerts/{desk.alert_of('OWN', 'limit')}"):
+        tab.goto(desk.url + path)
+        check_page(tab)
+    for name in ("Exceedances", "Status", "Messages", "riskmon", "Models", "Stress", "Funds"):
         press(tab, name, "link")
+    tab.emulate_media(color_scheme="dark")
+    check_page(tab)
+    press(tab, "Followed Growth", "link")
     dot = tab.locator("circle.hit").first
     dot.scroll_into_view_if_needed()
     dot.hover()
@@ -137,3 +133,8 @@ def test_the_other_pages_a_silence_and_a_charts_days(desk, tab):
     assert reading.inner_text() == f"{CRASH}: return -5.00%, VaR {var}, exceeded"
     slider.press("ArrowLeft")
     assert "return -1.00%" in reading.inner_text()
+
+    for html in (report, desk.stranger().get("/nowhere").text.replace('href="/desk.css"', "")):
+        tab.goto("about:blank")
+        tab.set_content(html.replace('src="/desk.js"', ""))
+        check_page(tab)

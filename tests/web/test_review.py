@@ -104,7 +104,7 @@ def test_a_breach_waits_after_its_end_until_it_is_acknowledged_and_its_duties_ar
     assert len(waiting()) == 2
     browser.send_form("/acknowledge", id=board, owner="Bob", cause="trades", plan="Hedge")
     assert waiting() == {f"/alerts/{board}"}
-    assert ", overdue Written report to the board" in browser.page("/waiting").text
+    assert ", overdueWritten report to the board" in browser.page("/waiting").text
     assert "Owner: Bob · Cause: the manager's trades" in browser.page(f"/alerts/{breach}").text
     for duty in ("board-report", "nrn-start", "second-report", "nrn-end"):
         assert browser.send_form("/done", id=board, duty=duty).status_code == 303

@@ -29,6 +29,8 @@ def walk(desk):
         "GET /": ("/", None),
         "GET /what-if": ("/what-if?fund=SECRET", None),
         "GET /stress": ("/stress", None),
+        "GET /funds.csv": ("/funds.csv", None),
+        "GET /models": ("/models", None),
         "GET /waiting": ("/waiting", None),
         "GET /requests": ("/requests", None),
         "GET /alerts/{id}": (f"/alerts/{alert}", None),
@@ -60,7 +62,8 @@ def walk(desk):
     }
     routes = create_app(site.workspace).routes
     served = {f"{m} {r.path}" for r in routes for m in r.methods - {"HEAD"} if r.path not in PUBLIC}
-    assert served == set(requests), "Add the new route to this walk."
+    # A run concerns no one fund, and needs a scheduler: see tests/operations/test_serve.py.
+    assert served == {*requests, "POST /run"}, "Add the new route to this walk."
     return requests.values()
 
 
@@ -121,7 +124,7 @@ def test_every_route_as_a_stranger_a_reader_a_follower_and_a_reviewer(desk):
 
 def test_a_follower_works_on_their_own_fund_alone(desk):
     follower = desk.signed_in(MANAGER)
-    assert [row[0] for row in follower.page("/funds").rows] == ["Fund", "OWNFollowed Growth"]
+    assert [row[0] for row in follower.page("/funds").rows] == ["Fund", "Followed GrowthOWN"]
     assert "1of 1 fund with an open alert" in follower.page("/funds").text
     assert "VaR limit breached" in follower.page("/").text
     (own,) = (link for link in follower.page("/messages").values("href") if "/messages/" in link)
@@ -142,14 +145,21 @@ def test_the_overview_is_searched_and_paged_worst_first(desk, monkeypatch):
     def funds(query=""):
         return [row[0] for row in reviewer.page(f"/funds?{query}").rows[1:]]
 
-    assert funds() == ["OWNFollowed Growth", ODD, "SECRET", "SPLIT"]
-    assert funds("words=growth") == funds("show=over") == ["OWNFollowed Growth"]
+    assert funds() == ["SPLIT", "Followed GrowthOWN", ODD, "SECRET"]
+    assert funds("sort=-fund") == ["SPLIT", "SECRET", "Followed GrowthOWN", ODD]
+    assert funds("sort=limit_use")[0] == "Followed GrowthOWN"
+    head, own = reviewer.get("/funds.csv?show=over").content.decode("utf-8-sig").splitlines()
+    exported = dict(zip(head.split(","), own.split(","), strict=True))
+    use = desk.site.value("SELECT use FROM v_limit_use ORDER BY as_of DESC LIMIT 1")
+    assert float(exported["limit_use"]) == pytest.approx(use, rel=1e-5)
+    assert (exported["overshootings"], exported["verdict"]) == ("9", "fails")
+    assert funds("words=growth") == funds("show=over") == ["Followed GrowthOWN"]
     assert funds("words=%25") == [ODD]
     assert funds("words=s&show=official") == ["SECRET"]
     for module in ("visit", "pages.funds"):
         monkeypatch.setattr(f"riskmon.web.{module}.PAGE_SIZE", 3)
     assert "?page=2" in reviewer.page("/funds").values("href")
-    assert (funds("page=2"), funds("page=3")) == (["SPLIT"], [])
+    assert (funds("page=2"), funds("page=3")) == (["SECRET"], [])
 
 
 def test_the_desk_and_the_report_show_the_same_figures(desk):
@@ -157,6 +167,7 @@ def test_the_desk_and_the_report_show_the_same_figures(desk):
     desk.site.cli("report")
     reports = desk.site.home / "reports"
     assert reviewer.page("/funds").rows == Page.at(reports / "index.html").rows
+    assert reviewer.page("/models").rows == Page.at(reports / "models.html").rows
     assert reviewer.page("/funds/OWN").rows == Page.at(reports / "funds/OWN.html").rows
 
 

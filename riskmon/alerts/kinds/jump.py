@@ -16,7 +16,7 @@ from riskmon.basics.returns import HELD
 class Jump(OddNav):
     topics = {
         "": Topic(
-            60,
+            15,
             "data",
             "Very large NAV move, not yet counted",
             "Ask the administrator what happened. Then load a corrected file, or record whether "

@@ -76,7 +76,7 @@ class Overshootings(Kind):
         sentence = _sentence(alert, facts)
         if missing := missing_clause(spans):
             enough = (spans == 0).sum() > facts["allowed"]
-            verdict = "there are too many" if enough else "there would not be too many"
+            verdict = "there are still too many" if enough else "there would not be too many"
             sentence += f" {missing}; without those {verdict}."
         details = (("Overshot on", marked_dates(track[track.overshot], spans)),)
         return Account(sentence, details, charted=True)

@@ -34,6 +34,7 @@ _MOST_CHALLENGERS = 20
 _BRIEF_LINES = 6
 _MARKET_FUNDS, _MARKET_SHARE = 5, 0.15  # a day on which so many exceed has one cause
 _PICTURED = 4  # funds beyond their VaR or their limit, from which the day gets a picture
+_ORDINARY = Circumstances()
 
 
 class Figures(Protocol):
@@ -81,28 +82,31 @@ class DigestWriter:
     _pictures: dict[object, tuple[str, bytes]] = field(default_factory=dict)  # Content-ID and PNG
 
     def write(self, items: Sequence[Item], open_alerts: Sequence[Alert], scope: Scope) -> Digest:
-        settings, groups = self.settings, grouped(items)
+        settings = self.settings
+        exceedances = [
+            item.about
+            for item in items
+            if isinstance(item.about, Notice) and item.about.kind == "exceedance"
+        ]
+        read = self.figures.circumstances(exceedances[: _ALLOWANCES[0]]) if exceedances else {}
+
+        def known(about: Alert | Notice) -> Circumstances:
+            day = about.date if isinstance(about, Notice) and about.kind == "exceedance" else None
+            return read.get((about.fund or "", day or date.min), _ORDINARY)
+
+        items = [replace(i, undoes=True) if known(i.about).undoes else i for i in items]
+        groups = grouped(items)
         # A breach that only goes on is a row of the table of limits, and has no entry.
         going_on = [item for g in groups for item in g if item.reason == Reason.CONTINUING]
         entered = [group for group in groups if group[0].reason != Reason.CONTINUING]
         told = {alert.id for group in entered for item in group for alert in item.alerts}
         today, losses = self.figures.today(scope, open_alerts, told)
         today = self._with_doubts(today, going_on)
-        exceedances = [
-            item.about
-            for item in items
-            if isinstance(item.about, Notice) and item.about.kind == "exceedance"
-        ]
         market = _market_days(exceedances, today.reporting)
-        known = self.figures.circumstances(exceedances[: _ALLOWANCES[0]]) if exceedances else {}
+        one_day = [own for own in exceedances if not (known(own).span or known(own).undoes)]
         rows = [
             self._row(notice)
-            | entries.exceedance_row(
-                notice,
-                known.get((notice.fund or "", notice.date or date.min), Circumstances()),
-                notice.date in market,
-                scope is None,
-            )
+            | entries.exceedance_row(notice, known(notice), notice.date in market, scope is None)
             for notice in exceedances[: _ALLOWANCES[0]]
         ]
         summary = summarize(settings, self.as_of, groups, open_alerts, today, market)
@@ -116,7 +120,7 @@ class DigestWriter:
             "position": today,
             "day_chart": self._picture(scope, "The day", lambda: parts) if parts else "",
             "market": market,
-            "size_remark": size_remark(settings, exceedances) if exceedances else "",
+            "size_remark": size_remark(settings, one_day),
             "official": settings.official,
             "desk": settings.web.url if settings.web else "",
             "fund_path": desk_paths.fund_path,

@@ -1,6 +1,6 @@
 """The news as items, worst first: which are told together, and who gets which."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +8,7 @@ from itertools import groupby
 
 from riskmon.alerts.causes import Cause
 from riskmon.alerts.kind import Topic
-from riskmon.alerts.kinds import topic_of
+from riskmon.alerts.kinds import kind_named, topic_of
 from riskmon.alerts.notices import NOTICE_TOPICS
 from riskmon.alerts.records import Alert, News, Notice, Reason
 from riskmon.settings import Settings
@@ -46,6 +46,8 @@ class Item:
     outlived: bool = False  # it has ended, but its fund has the same trouble or worse today
     cause: Cause | None = None  # of the change, if it changes what was announced or was past
     covered: "tuple[Item, ...]" = ()  # lesser news of the same trouble, for which this one stands
+    undoes: bool = False  # an exceedance that only takes back a suspect NAV
+    widespread: bool = False  # many of the house's funds have the same news
     summed_up: bool = False  # it is one of many restatements, which share an entry
 
     @property
@@ -105,10 +107,14 @@ def items_of(news: News, open_alerts: Sequence[Alert] = ()) -> list[Item]:
     standing = defaultdict(list)
     for alert in open_alerts:
         standing[_subject(alert)].append(alert.severity)
+    alike = Counter((alert.kind, reason) for alert, reason in news.alerts)
     items = [Item(notice) for notice in news.notices]
     for alert, reason in news.alerts:
         as_bad = (not alert.severity.is_above(other) for other in standing[_subject(alert)])
-        items.append(Item(alert, reason, outlived=reason in _ENDED and any(as_bad)))
+        outlived = reason in _ENDED and any(as_bad)
+        if not (outlived and kind_named(alert.kind).follows):  # the new alert says it all
+            widespread = alike[alert.kind, reason] > _MOST_APART
+            items.append(Item(alert, reason, outlived, widespread=widespread))
     return sorted(items, key=_order)
 
 
@@ -144,8 +150,10 @@ def share_a_table(group: Sequence[Item]) -> bool:
     """True if the group has too many items to tell each one in full."""
     days = {alert.opened_on for item in group for alert in item.alerts[:1]}
     own_remedies = len(days) > 1 and bool(group[0].about.remedies)
-    each_in_full = own_remedies or "details" in group[0].about.facts
-    return len(group) > (_MOST_WITH_REMEDIES if each_in_full else _MOST_APART) or group[0].summed_up
+    first = group[0]
+    most = _MOST_WITH_REMEDIES if own_remedies or "details" in first.about.facts else _MOST_APART
+    one_cause = first.widespread and bool(first.topic.advice_for_many)
+    return len(group) > most or one_cause or first.summed_up
 
 
 def _restates(item: Item) -> bool:

@@ -17,12 +17,13 @@ from riskmon.settings import Settings
 
 Group = Sequence[Item]
 
-_SUBJECT_LENGTH = 130
+_SUBJECT_LENGTH = 150
 _FAR_MULTIPLE = 2  # of the VaR: beyond it, a loss is no ordinary bad day
 # A fall leads the message, ahead of any breach, beyond one of these sizes and multiples of its VaR.
 _GRAVE = ((0.10, 3), (0.02, 10))
 # Places among the topics' ranks.
-_GRAVE_RANK, _STANDING_RANK, _OLD_NEWS = 3, 125, 380
+_GRAVE_RANK, _MARKET_RANK, _STANDING_RANK, _OLD_NEWS = 3, 8, 125, 380
+_INFORMATION, _LAST = 390, 1000
 # The kinds of news that report a move, each with the words that follow its size.
 _MOVES = {
     "exceedance": "",
@@ -59,16 +60,22 @@ def summarize(
     words = _Words(settings, today, bool(market))
     tone, headline = words.verdict(groups, others)
     entries = [group for group in groups if group[0].reason != Reason.CONTINUING]
-    ranked = [(_rank(group), words.phrase(group), group[0].topic.section) for group in entries]
-    if standing := [row for row in today.over if not row.told]:
+    ranked = [(words.rank(group), words.phrase(group), group[0].topic.section) for group in entries]
+    if (standing := [row for row in today.over if not row.told]) and not any(
+        map(_is_new_breach, entries)
+    ):
         moved = len(entries) < len(groups)
         phrase = f"Still over the VaR limit ({_uses(standing)})"
         ranked.append((_STANDING_RANK if moved else _OLD_NEWS, phrase, ""))
     if waiting := [a for a in today.waiting_alerts if a.id not in told and not is_on_limit(a)]:
         verb = "waits" if len(waiting) == 1 else "wait"
-        ranked.append((_OLD_NEWS + 2, f"{counted(len(waiting), 'serious alert')} {verb}", ""))
+        ranked.append((_LAST, f"{counted(len(waiting), 'serious alert')} {verb}", ""))
     ranked.sort(key=lambda each: each[0])
-    phrases = [phrase for rank, phrase, _ in ranked if rank <= max(_OLD_NEWS + 2, ranked[0][0])]
+    phrases = [  # what is only for information is named only if nothing else is new
+        phrase
+        for place, (rank, phrase, _) in enumerate(ranked)
+        if not (place and _INFORMATION <= rank < _LAST)
+    ]
     nothing = f"nothing new, {_open_count(others)}" if others else "all clear"
     rank, lead, section = ranked[0] if ranked else (_OLD_NEWS, "", "")
     return Summary(
@@ -84,8 +91,9 @@ def summarize(
 
 
 def size_remark(settings: Settings, exceedances: Sequence[Notice]) -> str:
-    """A sentence for the head of the table of exceedances that fits the worst of them."""
-    worst = max(exceedances, key=_multiple)
+    """A sentence that fits the worst of these exceedances; "" if there are none."""
+    if (worst := max(exceedances, key=_multiple, default=None)) is None:
+        return ""
     if _multiple(worst) < _FAR_MULTIPLE:
         return (
             "The day was worse than the official VaR. Even a sound model has such a day now and "
@@ -110,7 +118,7 @@ def _times(exceedance: Notice) -> str:
 
 def _move(item: Item) -> float:
     """The return that an item reports as new, counted or not; else 0."""
-    if item.reason != Reason.NEW or item.about.kind not in _MOVES:
+    if item.reason != Reason.NEW or item.undoes or item.about.kind not in _MOVES:
         return 0.0
     return float(item.about.facts.get("move") or item.about.facts.get("realized_return", 0))
 
@@ -122,10 +130,8 @@ def _is_grave(item: Item) -> bool:
     return loss >= _GRAVE[0][0]
 
 
-def _rank(group: Group) -> float:
-    if grave := [_move(item) for item in group if _is_grave(item)]:
-        return _GRAVE_RANK + min(grave)
-    return _OLD_NEWS + 1 if group[0].is_repeat else group[0].topic.rank
+def _is_new_breach(group: Group) -> bool:
+    return group[0].reason == Reason.NEW and [a.rule for a in group[0].alerts[:1]] == ["breach"]
 
 
 def _fitted(phrases: Sequence[str]) -> str:
@@ -170,6 +176,16 @@ class _Words:
             return "info", "Challengers only: nothing new to act on"
         return "info" if others else groups[0][0].topic.tone, "Nothing new to act on"
 
+    def rank(self, group: Group) -> float:
+        """Its place in the subject: the lower, the earlier."""
+        if grave := [_move(item) for item in group if _is_grave(item)]:
+            return _GRAVE_RANK + min(grave)
+        if self.market and group[0].topic.section == "exceedances":
+            return _MARKET_RANK
+        if all(item.about.facts.get("reminder") for item in group):
+            return _STANDING_RANK + 1
+        return _OLD_NEWS + 1 if group[0].is_repeat else group[0].topic.rank
+
     def title(self, group: Group) -> str:
         exceeded = group[0].topic.section == "exceedances"
         return "Market-wide fall" if exceeded and self.market else group[0].heading
@@ -183,6 +199,8 @@ class _Words:
             return self._move_phrase(group, worst, move)
         on_limit = not group[0].is_over and any(map(is_on_limit, group[0].alerts[:1]))
         rows = [row for row in self.today.limits if row.code in funds] if on_limit else []
+        if _is_new_breach(group) and any(row.code not in funds for row in self.today.over):
+            return f"Over the VaR limit ({_uses(self.today.over)}; new: {self._few(funds, 1)})"
         who = _uses(rows) if rows else self._few(funds, 2)
         return f"{group[0].heading} ({who})" if who else group[0].heading
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from riskmon.alerts.commands import Remedy
 from riskmon.alerts.kind import Account
+from riskmon.alerts.kinds import topic_of
 from riskmon.alerts.kinds.limit import limit_clause
 from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert, Facts
@@ -100,6 +101,11 @@ def fund_context(
         "official": figures.official,
         "changes": [(before, day) for (*_, before), (day, *_) in pairwise(terms)][::-1],
         "state": fund_state(fund, settings, as_of, bool(figures.forecasts), figures.dormant),
+        "troubles": [
+            *dict.fromkeys(
+                topic_of(a) for a in worst_first(current, limits) if a.severity != "info"
+            )
+        ],
         "needed": settings.models[figures.official].returns_needed,
         "symbols": SYMBOLS,
         "forecasts": [official[level] for level in sorted(official, reverse=True)],

@@ -1,4 +1,4 @@
-"""The report's first page: what needs attention, then every fund's verdicts."""
+"""Every fund's verdict by model, and the figures that the dashboard shares with that grid."""
 
 import logging
 import math
@@ -121,7 +121,7 @@ class Grid:
         self.rows.sort(key=lambda row: places.get(row.code, math.inf))
 
     def further_rows(self) -> dict[str, Any] | None:
-        """Those past MOST_ROWS, for the script in overview.html."""
+        """Those past MOST_ROWS, for the script in models.html."""
         rows = [
             (f"{r.code} {r.name}", " ".join(r.tags), r.head, [c for _, c in r.verdicts], r.state)
             for r in self.rows[MOST_ROWS:]
@@ -151,9 +151,11 @@ class Grid:
         name, (link, page_date) = settings.fund(code).name or "", self._pages.get(code, ("", ""))
         page_date = "" if page_date == str(self._as_of) else page_date
 
-        label = f'<a href="{escape(link)}">{_text(code)}</a>' if link else _text(code)
+        label = (
+            f'<a href="{escape(link)}">{_text(name or code)}</a>' if link else _text(name or code)
+        )
         notes = [
-            name and _text(name),
+            name and _text(code),
             state if codes else "",
             self._mixed and f"official: {_text(settings.mandate(code, fund.last_nav).model)}",
             page_date and f"page of {page_date}",
@@ -200,7 +202,7 @@ class Grid:
 def overview_context(
     grid: Grid, alerts: Sequence[Alert], accounts: Mapping[int, Account]
 ) -> dict[str, Any]:
-    """For overview.html. `alerts` are worst first, and `accounts` covers those that are listed."""
+    """For both pages. `alerts` are worst first, and `accounts` covers those that are listed."""
     grid.sort()
     rows = {row.code: row for row in grid.rows}
     return grid.context() | {

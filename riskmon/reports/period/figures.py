@@ -37,6 +37,12 @@ class Validation(NamedTuple):
     challengers: list[tuple[str, float]]  # the best that pass: pinball loss / the official model's
 
 
+class WorstDay(NamedTuple):
+    date: date
+    move: float
+    counted: bool  # false while it is suspect, or if it crosses a gap
+
+
 @dataclass(frozen=True)
 class FundRecord:
     """What is stored about a fund, up to the last day of the report."""
@@ -44,6 +50,7 @@ class FundRecord:
     code: str
     forecasts: NDArray[np.void]  # official, at the overshooting level, from `days_before` earlier
     nav_dates: Days  # in the period
+    worst_day: WorstDay | None
     uses: Sequence[LimitUse]  # from the start of the period, or of a breach that reaches into it
     alerts: Sequence[Alert]  # those that were open in the period
     reviews: Sequence[Review]
@@ -97,6 +104,8 @@ class FundPeriod(Overshootings):
     uses: list[LimitUse]
     breaches: list[Breach]
     withdrawn: list[Breach]
+    worst_day: WorstDay | None
+    model_fails: bool  # at the end, and on real losses
     sec: bool  # whether Rule 18f-4 applied on some day
     validation: Sequence[Validation]
 
@@ -147,6 +156,11 @@ def fund_period(settings: Settings, period: Period, as_of: date, record: FundRec
             for alert in record.withdrawn
             if alert.rule == "breach"
         ],
+        worst_day=record.worst_day,
+        model_fails=any(
+            (alert.kind, alert.severity) == ("backtest", "serious") and alert.outlasts(as_of)
+            for alert in record.alerts
+        ),
         sec=any(own.regime == SEC for own in applied),
         validation=record.validation,
     )

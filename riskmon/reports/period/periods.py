@@ -3,7 +3,7 @@
 import calendar
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 from riskmon.errors import UsageError
 
@@ -16,6 +16,15 @@ class Period:
     name: str
     first: date
     last: date
+
+    @property
+    def previous(self) -> "Period":
+        """The period of the same length that ends on the day before this one begins."""
+        last, length = self.first - timedelta(days=1), len(self.months)
+        part = {1: f"-{last:%m}", 3: f"Q{last.month // 3}", 6: f"H{last.month // 6}", 12: ""}
+        return Period(
+            f"{last.year}{part[length]}", last.replace(month=last.month - length + 1, day=1), last
+        )
 
     @property
     def months(self) -> list["Period"]:

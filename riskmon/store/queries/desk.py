@@ -56,9 +56,9 @@ def find_funds(
     search: FundSearch,
     ranks: Mapping[tuple[str, str], int],
     skip: int,
-    most: int,
+    most: int | None,
 ) -> tuple[list[int], int]:
-    """A page of ids, by the least rank of a fund's open alerts and its code; and how many match.
+    """A page of ids, by the worst of a fund's open alerts and its limit use; and how many match.
 
     `ranks` is by kind and rule. Only the funds' codes and the index of open alerts are read.
     """
@@ -82,7 +82,10 @@ def find_funds(
             JOIN unnest(CAST(:kinds AS text[]), CAST(:rules AS text[]), CAST(:ranks AS int[]))
                 r (kind, rule, rank) USING (kind, rule)
             WHERE {_NEEDING_ATTENTION} GROUP BY asset_id) worst ON worst.asset_id = a.id
-        WHERE {matching} ORDER BY rank, a.code OFFSET :skip LIMIT :most"""
+        WHERE {matching} ORDER BY rank, CASE WHEN rank IS NOT NULL THEN (
+            SELECT use FROM limit_use WHERE asset_id = a.id ORDER BY as_of DESC LIMIT 1) END
+            DESC NULLS LAST, a.code
+        OFFSET :skip LIMIT :most"""
     order = {"kinds": [k for k, _ in ranks], "rules": [r for _, r in ranks]}
     page = rows(connection, sql, **given, **order, ranks=[*ranks.values()], skip=skip, most=most)
     total = scalar(connection, f"SELECT count(*) FROM asset a WHERE {matching}", **given)

@@ -44,3 +44,19 @@ def first_and_last_mailed(
         WHERE alert_id = ANY(CAST(:ids AS int[])) GROUP BY alert_id
     """
     return {row[0]: tuple(row[1:]) for row in rows(connection, sql, ids=[*ids])}
+
+
+def recent_limit_use(
+    connection: Connection, ids: Collection[int], until: date, count: int
+) -> dict[int, list[tuple[date, float]]]:
+    """By fund, the date and the use of its last `count` known days up to `until`, oldest first."""
+    sql = """
+        SELECT w.id, as_of, use FROM unnest(CAST(:ids AS int[])) w (id) CROSS JOIN LATERAL (
+            SELECT as_of, use FROM limit_use WHERE asset_id = w.id AND as_of <= :until
+            ORDER BY as_of DESC LIMIT :count) u
+        ORDER BY as_of
+    """
+    found: dict[int, list[tuple[date, float]]] = {fund_id: [] for fund_id in ids}
+    for fund_id, day, use in rows(connection, sql, ids=[*found], until=until, count=count):
+        found[fund_id].append((day, use))
+    return found

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from riskmon.alerts.records import Alert
 from riskmon.backtests.coverage import VERDICTS
 from riskmon.basics.arrays import Ints
+from riskmon.basics.returns import FIRST, REVERSAL
 from riskmon.results import DataIssue, Forecast, Fund, Holding, Review
 from riskmon.store.alerting.alerts import alert_from
 from riskmon.store.database import rows, scalar
@@ -24,10 +25,11 @@ _VERDICT_BY_SERIES = _PAIRS.format("series_id", f"rolling_x * {len(VERDICTS)} + 
 def funds(connection: Connection, until: date, ids: Collection[int] | None = None) -> list[Fund]:
     """Those with a NAV by `until`, among `ids` if given, by code."""
     sql = f"""
-        SELECT a.id, a.code, r.date, r.ordinal, t.through IS NOT NULL
+        SELECT a.id, a.code, r.date, r.ordinal, t.through IS NOT NULL,
+               CASE WHEN r.status <> {FIRST} THEN r.value END, r.status <= {REVERSAL}
         FROM asset a LEFT JOIN fund_state t ON t.asset_id = a.id
         CROSS JOIN LATERAL (
-            SELECT date, ordinal FROM nav_return WHERE asset_id = a.id AND date <= :until
+            SELECT * FROM nav_return WHERE asset_id = a.id AND date <= :until
             ORDER BY date DESC LIMIT 1) r
         WHERE a.kind = 'fund' {_among("a.id", ids)} ORDER BY a.code"""
     return [Fund(*row) for row in rows(connection, sql, until=until, ids=list(ids or ()))]

@@ -1,35 +1,91 @@
-"""The report's overview, a page of funds at a time, and each fund's page, from current data."""
+"""The dashboard and the models, a page of funds at a time, and each fund's own page."""
 
 import threading
 from collections import Counter
+from datetime import UTC, datetime
+from typing import Any
 
 from starlette.responses import Response
 
 from riskmon.alerts.kinds import topic_of
+from riskmon.publishing.dashboard import read_extras
 from riskmon.reports.desk_paths import fund_path
+from riskmon.reports.pages.dashboard import (
+    COLUMNS,
+    FundLine,
+    as_csv,
+    dashboard_context,
+    fund_lines,
+    sorted_by,
+)
 from riskmon.reports.pages.fund import fund_context
-from riskmon.reports.pages.overview import Grid
+from riskmon.reports.pages.overview import Grid, OverviewFigures
+from riskmon.service.status import read_status
 from riskmon.store.alerting import reviews
 from riskmon.store.database import snapshot
 from riskmon.store.inputs import assets
 from riskmon.store.queries import desk, reporting
-from riskmon.web.visit import PAGE_SIZE, Refusal, Visit, log_failures, not_found
+from riskmon.web.pages import alerts
+from riskmon.web.visit import PAGE_SIZE, Refusal, Visit, download, log_failures, not_found
 
 # The further tests import numba and load its kernels, which two threads cannot safely do at once.
 COMPUTING = threading.Lock()
 
 
-def overview(visit: Visit) -> Response:
+def first_page(visit: Visit) -> Response:
+    """The dashboard. Links in earlier mail ask for the waiting alerts here."""
+    asks_for_alerts = "kind" in visit.query or visit.query.get("show") == "acknowledged"
+    return alerts.waiting(visit) if asks_for_alerts else dashboard(visit)
+
+
+def dashboard(visit: Visit) -> Response:
+    sort = visit.query.get("sort", "")
+    # Any order but the usual one needs every fund's figures.
+    lines, context = _lines(visit, paged=sort.lstrip("-") not in COLUMNS)
+    shown = visit.on_page(lines) if sort.lstrip("-") in COLUMNS else lines
+    trouble = not read_status(visit.connection, visit.workspace, datetime.now(UTC)).ok
+    context |= dashboard_context(shown, PAGE_SIZE) | {"sort": sort, "trouble": trouble}
+    return visit.page("records/overview", context)
+
+
+def export(visit: Visit) -> Response:
+    lines, context = _lines(visit, paged=False)
+    return download(as_csv(lines), f"funds-{context['as_of']}.csv", "text/csv")
+
+
+def models(visit: Visit) -> Response:
+    with snapshot(visit.connection):
+        _, _, context = _grid(visit, paged=True)
+    return visit.page("records/models", context)
+
+
+def _lines(visit: Visit, *, paged: bool) -> tuple[list[FundLine], dict[str, Any]]:
+    with snapshot(visit.connection):
+        grid, figures, context = _grid(visit, paged=paged)
+        extras = read_extras(visit.connection, visit.settings, visit.as_of, figures.funds)
+    lines, sort = (
+        fund_lines(visit.settings, grid, figures, extras, "/waiting"),
+        visit.query.get("sort", ""),
+    )
+    if sort.lstrip("-") in COLUMNS:
+        lines = sorted_by(lines, sort.lstrip("-"), reverse=sort.startswith("-"))
+    return lines, context
+
+
+def _grid(visit: Visit, *, paged: bool) -> tuple[Grid, OverviewFigures, dict[str, Any]]:
+    """The funds that the query asks for, worst first: this page's, or all."""
     connection, settings, visible = visit.connection, visit.settings, visit.visitor.funds
     words, tag = visit.query.get("words", "").strip(), visit.query.get("show", "")
     candidates = settings.funds.items() if words else ()
     named = [code for code, fund in candidates if words.casefold() in (fund.name or "").casefold()]
-    with snapshot(connection), visit.figures() as reader:
+    with visit.figures() as reader:
         samples = reviews.read_alerts(connection, desk.one_open_alert_a_rule(connection))
         ranks = {(alert.kind, alert.rule): topic_of(alert).rank for alert in samples}
         search = desk.FundSearch(visible, words, named, tag)
-        ids, total = desk.find_funds(connection, search, ranks, visit.skipped, PAGE_SIZE)
-        funds = sorted(reporting.funds(connection, visit.as_of, ids), key=lambda f: ids.index(f.id))
+        span = (visit.skipped, PAGE_SIZE) if paged else (0, None)
+        ids, total = desk.find_funds(connection, search, ranks, *span)
+        places = {fund_id: place for place, fund_id in enumerate(ids)}
+        funds = sorted(reporting.funds(connection, visit.as_of, ids), key=lambda f: places[f.id])
         figures = reader.overview(funds, whole=False)
         tally = Counter(desk.tally(connection, visible))
     links = {fund.code: (fund_path(fund.code), "") for fund in funds}
@@ -45,7 +101,7 @@ def overview(visit: Visit) -> Response:
         "words": words,
         "tag": tag,
     }
-    return visit.page("records/overview", grid.context() | context)
+    return grid, figures, grid.context() | context
 
 
 def show(visit: Visit) -> Response:

@@ -7,8 +7,11 @@ from typing import Any
 
 from starlette.responses import Response
 
+from riskmon.errors import UsageError
 from riskmon.service.status import read_status
+from riskmon.store import runs
 from riskmon.store.database import snapshot
+from riskmon.store.locks import Lock, is_held
 from riskmon.store.queries import desk
 from riskmon.web.visit import PAGE_SIZE, Visit, download, not_found, number_from
 
@@ -59,3 +62,11 @@ def status(visit: Visit) -> Response:
             "loads": desk.latest_loads(connection) if whole else [],
         }
     return visit.page("records/status", context)
+
+
+def ask_for_run(visit: Visit) -> Response:
+    with visit.connection.begin():
+        if not is_held(visit.connection, Lock.SERVE):
+            raise UsageError("The scheduler is not running, so no run can be started from here.")
+        runs.ask(visit.connection, visit.visitor.address)
+    return visit.redirect("/status", "A run will start shortly. Load this page again to follow it.")
