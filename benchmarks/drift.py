@@ -37,7 +37,7 @@ class Fund:
         def nav_var(days: Ints) -> Floats:
             if key not in self._nav_var:
                 self._nav_var[key] = nav_based_var(
-                    returns, self._spans[kept], np.arange(kept.sum())
+                    returns, self._spans[kept], LEVEL, np.arange(kept.sum())
                 )
             return self._nav_var[key][days]
 

@@ -16,9 +16,9 @@ from riskmon.basics.arrays import Bools, Floats, Ints
 
 LEAST_VAR = 1e-4  # of NAV: against a smaller VaR a return's size means nothing
 USUAL_DAYS, FEWEST_DAYS = 500, 250  # that set the usual size
-OPENS_ABOVE, HIGHEST = 3.0, 4.5
+OPENS_ABOVE, HIGHEST = 2.75, 4.5
 QUIET_BELOW = 1.0  # the score of a NAV-based model: if that is up too, the market has moved
-FALL = 1.2  # how many times the NAV-based VaR must have grown against this one
+FALL = 1.25  # the NAV-based VaR must be so many times this one, and have grown as much against it
 
 _GROWTH = 1.5
 _LARGEST = 3.0  # times the usual size, so that no single day decides
@@ -78,8 +78,8 @@ def _next_score(score: float, size: float) -> float:
 def drift(returns: Floats, var: Floats, nav_var: Callable[[Ints], Floats], first: int = 0) -> Drift:
     """The drift of a VaR series on its counted days; `first` is that of `drift_scores`.
 
-    `nav_var` gives a NAV-based model's VaR for some of the days, NaN where it has none. It is only
-    asked when the score is high.
+    `nav_var` gives a NAV-based VaR at the same level for some of the days, NaN where it has none.
+    It is only asked when the score is high.
     """
     sizes = np.abs(returns) / var
     scores, began, usuals = drift_scores(sizes, first)
@@ -95,7 +95,8 @@ def drift(returns: Floats, var: Floats, nav_var: Callable[[Ints], Floats], first
         market = [*accumulate(relative.tolist(), _next_score, initial=0.0)]
         for day in days.tolist():
             length = day + 1 - start
-            fall = math.exp(_mean(gaps[:length]) - _mean(gap_before))
+            # A VaR that was the more cautious one, and has only come level, is not too low.
+            fall = math.exp(_mean(gaps[:length]) - max(_mean(gap_before), 0.0))
             growth = float(sizes[start : day + 1].mean() / usuals[day])
             if market[length] < QUIET_BELOW and fall > FALL and growth > 1:
                 too_low[day] = 1 - 1 / min(fall, growth)  # each alone tends to overstate it

@@ -43,7 +43,7 @@ def follow_drift(run: RunContext, funds: Sequence[RuleState], afresh: Container[
     for (key, model, _), days in zip(
         wanted, stored_drift.read_days(connection, wanted, level, _LEAD), strict=True
     ):
-        own, found = days.records, _measured(days)
+        own, found = days.records, _measured(days, level)
         lines += [(key, model, level, *line) for line in _new_lines(days, found)]
         settled[key, model] = own["date"][days.first - 1].item() if days.first else date.min
         for span in spans[key][model]:
@@ -68,10 +68,10 @@ def _official_spans(settings: Settings, code: str) -> dict[str, list[tuple[date,
     return found
 
 
-def _measured(days: Counted) -> Drift:
+def _measured(days: Counted, level: float) -> Drift:
     own = days.records
     returns, spans = own["realized_return"].copy(), (own["date"] - own["as_of"]).astype(np.float64)
-    return drift(returns, own["var"], partial(nav_based_var, returns, spans), days.first)
+    return drift(returns, own["var"], partial(nav_based_var, returns, spans, level), days.first)
 
 
 def _new_lines(days: Counted, found: Drift) -> Iterator[tuple[Any, ...]]:

@@ -96,12 +96,12 @@ def simulate_var(
     return var
 
 
-def nav_based_var(returns: Floats, spans: Floats, days: Ints) -> Floats:
-    """The 99% VaR of `adaptive` for these days, from the returns (n,) before each; NaN at first.
+def nav_based_var(returns: Floats, spans: Floats, level: float, days: Ints) -> Floats:
+    """The VaR of `adaptive` for these days, from the returns (n,) before each; NaN at first.
 
     It is the yardstick for drift, and so depends on no setting.
     """
-    (result,) = forecast({"": NAV_BASED}, [0.99], returns, days, spans=spans).values()
+    (result,) = forecast({"": NAV_BASED}, [level], returns, days, spans=spans).values()
     return np.where(result.made, result.var[:, 0], np.nan)
 
 

@@ -115,7 +115,7 @@ def compare(
             row[f"p_{test.name}"] = np.nan if test.p_value is None else test.p_value
         row["fz0"] = standing.losses.fz0 if standing else np.nan
         row["es_equals_var"] = es_remark(var[name], es.get(name)) is not None
-        rows.append(row | (_last_drift(drift_table(dated, var[name])) if further else {}))
+        rows.append(row | (_last_drift(drift_table(dated, var[name], level)) if further else {}))
     return pd.DataFrame(rows).astype({"rank": "Int64"})
 
 

@@ -60,15 +60,18 @@ def backtest_var(
     return judge(returns.to_numpy(), risk, shortfall, level, significance, further=True)
 
 
-def var_drift(returns: pd.Series, var: pd.Series, *, check: bool = True) -> pd.DataFrame:
+def var_drift(
+    returns: pd.Series, var: pd.Series, level: float, *, check: bool = True
+) -> pd.DataFrame:
     """Whether the returns have grown against their VaR, with the input of `backtest_var`.
 
     A row for each day after the first 250 whose VaR is over a basis point. Columns: the score,
     whether a drift alert would be open and, if so, since when the VaR has been too low and by
     what share of the right one (too_low).
     """
+    checked_levels([level])
     returns, risk, _ = _aligned(returns, var, None, check)
-    return drift_table(returns, risk)
+    return drift_table(returns, risk, level)
 
 
 def _aligned(

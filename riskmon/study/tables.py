@@ -52,7 +52,7 @@ _SHORTFALL_AND_DRIFT: _Columns = {
 LEGEND = (
     "A small p-value counts against a model. uc: the number of exceedances (hits); ind: their\n"
     "independence; cc: both. Models rank by pinball loss, failed ones last. -: not defined.\n"
-    "FZ0 judges VaR and ES together; lower is better. Drift alerts open above a score of 3.\n"
+    "FZ0 judges VaR and ES together; lower is better. Drift alerts open above a score of 2.75.\n"
     "--format csv or json gives every statistic."
 )
 

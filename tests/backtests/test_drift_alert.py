@@ -37,7 +37,7 @@ def loaded(site):
 
 def test_a_halved_var_is_mailed_with_a_chart_and_steps_equal_one_run(new_site):
     site, whole = loaded(new_site(SETTINGS)), loaded(new_site(SETTINGS))
-    expected = var_drift(RETURNS, VAR.shift())
+    expected = var_drift(RETURNS, VAR.shift(), 0.99)
     opened = expected["open"][DAYS[CUT] :].idxmax()
     assert DAYS[CUT] < opened < DAYS[CUT + 40]
 

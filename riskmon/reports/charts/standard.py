@@ -44,7 +44,9 @@ def returns_chart(track: Track, *, readable: bool = False) -> Chart:
     values, hits = np.r_[track.returns, -track.var], track.exceeded
     scale = percent_scale(float(values.min()), float(values.max()))
     reading = _reading(track.days, track.returns, track.var, percent)
-    dots = Dots(np.where(hits, track.returns, np.nan), [*map(reading, np.flatnonzero(hits))])
+    dots = Dots(
+        np.where(hits, track.returns, np.nan), [*map(reading, np.flatnonzero(hits).tolist())]
+    )
     days = enumerate(hits) if readable else ()
     readings = [reading(day) + (", exceeded" if hit else "") for day, hit in days]
     layers: list[Layer] = [Bars(track.returns), Line(-track.var), dots]
@@ -108,7 +110,7 @@ def models_chart(
     for place, model in enumerate(dict.fromkeys([*(m for m in shown if m in var), *var])):
         ink, hits = Ink(_MODEL_COLOURS[place % len(_MODEL_COLOURS)]), exceeded(returns, var[model])
         reading = _reading(days, returns, var[model], percent if fractions else "{:.4g}".format)
-        tips = [*map(reading, np.flatnonzero(hits))]
+        tips = [*map(reading, np.flatnonzero(hits).tolist())]
         # Rings of different sizes stay apart on a day that several models miss.
         rings = Dots(np.where(hits, returns, np.nan), tips, ink, 2.5 + 2 * (place % 4), hollow=True)
         choices.append(Choice(model, Line(-var[model], ink), rings, model in shown))
