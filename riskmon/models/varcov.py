@@ -148,6 +148,8 @@ def _align(name: str, security: SecurityReturns | None, nav_dates: Days, gaps: B
     growth = np.ones(days)
     if security is None or not len(security.dates):
         fresh = np.full(days, name.upper() == CASH)
+    elif (start := _start_of(nav_dates, security.dates)) is not None:
+        growth, fresh = 1 + security.returns[start : start + days], np.ones(days, dtype=np.bool_)
     else:
         interval = np.searchsorted(nav_dates, security.dates)
         inside = (interval > 0) & (interval < days)
@@ -158,6 +160,12 @@ def _align(name: str, security: SecurityReturns | None, nav_dates: Days, gaps: B
     usable = np.zeros(days, dtype=np.bool_)
     usable[1:] = fresh[:-1] & fresh[1:] & ~gaps[1:]
     return _Aligned(np.where(usable, growth - 1, np.nan), fresh)
+
+
+def _start_of(nav_dates: Days, dates: Days) -> int | None:
+    """Where the NAV dates begin among a security's, if it has a price on just those days."""
+    start = int(dates.searchsorted(nav_dates[0]))
+    return start if dates[start : start + len(nav_dates)].tobytes() == nav_dates.tobytes() else None
 
 
 def _decompose(returns: Floats, weights: Floats) -> tuple[float, Floats, Floats]:

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from riskmon.models.forecast import FundReturns, simulate_var
 from riskmon.settings import Settings
+from riskmon.settings.mandate import limits_above_regime
 from tests.harness import business_days, navs_from, noise, text_of, write_csv
 
 DAYS = business_days(200)
@@ -71,6 +72,11 @@ def test_the_ucits_limit_is_rescaled_unless_it_is_stated(rules, fund, limit):
         ("official = [{model = 'hs'}, {model = 'ewma'}]", "begin together"),
         ("official = [{model = 'hs', from = 2020}]", "not a date"),
         ("official = [{model = 'a', window = 9}]\n[models.a]\nkind = 'external'", "cannot have"),
+        (f"{UCITS}changes = [{{from = 2020-01-01}}]", "names no setting"),
+        (f"{UCITS}changes = [{{absolute_limit = 0.1}}]", "from"),
+        (f"{UCITS}changes = [{{from = 2020-01-01, absolute_limit = 25}}]", "write 0.25"),
+        (f"{UCITS}benchmark = 'B'\nchanges = [{{from = 2020-01-01, regime = false}}]", "from 2020"),
+        ("changes = [{from = 2020-01-01, regime = 'ucits'}]", "regime"),
         ("calendar = 'China'", "no country or market code"),
     ],
 )
@@ -331,3 +337,26 @@ def test_an_engine_with_gaps_gives_the_same_limit_alerts_day_by_day(new_site, se
     assert daily.sql(alerts) == whole.sql(alerts)
     assert without(daily.sql(USES), "run_id") == without(whole.sql(USES), "run_id")
     daily.cli("verify")
+
+
+@pytest.mark.parametrize(
+    ("lines", "said"),
+    [
+        ("regime = 'sec-18f-4'\nabsolute_limit = 0.25", "at most 0.2, or 0.25 for a closed-end"),
+        ("regime = 'sec-18f-4'\nbenchmark = 'B'\nrelative_limit = 3", "at most 2, or 2.5 for a"),
+        ("regime = 'ucits'\nabsolute_limit = 0.2", ""),
+        ("absolute_limit = 0.5", ""),
+    ],
+)
+def test_only_a_limit_above_the_regimes_gets_a_warning(lines, said):
+    warning = limits_above_regime(settings(f"[funds.A]\n{lines}")).get("A", "")
+    assert (said in warning, bool(said)) == (True, bool(warning))
+
+
+def test_a_benchmark_that_has_stopped_is_dated_and_mailed(site):
+    site.configure(MODELS + RULES + UCITS + "benchmark = 'INDEX'")
+    site.ingest(navs_from(noise(70)) + navs_from(noise(50, 1), "INDEX"))
+    site.run()
+    last = site.sql(USES)[-1]
+    assert (last["as_of"], last["benchmark_as_of"]) == (DAYS[60], DAYS[50])
+    assert f"last VaR of the benchmark INDEX is of {DAYS[50]}" in text_of(site.messages()[0])
