@@ -124,12 +124,15 @@ def _period_report(
         with issuing(connection):
             reading = ready_to_issue(connection, workspace, period, codes, as_of, None)
             stored, files = store_issued(connection, workspace, reading, issuer, note)
-        if unfinished := str(reading.unfinished):
-            log.warning("The report was issued with %s.", unfinished)
+        if str(reading.unfinished):
+            log.warning("The report was issued with %s.", reading.unfinished)
         log.info("Issued as version %d. The page's SHA-256 is %s.", stored.version, stored.sha256)
         return files
     if version is None:
-        return draft(connection, workspace, period, codes, as_of)
+        files, unfinished = draft(connection, workspace, period, codes, as_of)
+        if str(unfinished):
+            log.warning("Unfinished: %s.", unfinished)
+        return files
     with snapshot(connection):
         known = {own.version: own.id for own in versions(connection, period, codes)}
         if version not in known:

@@ -110,11 +110,13 @@ def draft(
     period: Period,
     codes: Collection[str] | None,
     as_of: date | None = None,
-) -> Documents:
+) -> tuple[Documents, Unfinished]:
     """The report on these funds (None: all), as far as `as_of` or the latest run."""
     with snapshot(connection):
         reading = read(connection, workspace, period, codes, as_of)
-    return _documents(workspace, reading, "Draft: this report has not been issued.")
+    return _documents(
+        workspace, reading, "Draft: this report has not been issued."
+    ), reading.unfinished
 
 
 @contextmanager

@@ -32,6 +32,7 @@ from tests.operations.support import (
     wait_for,
 )
 from tests.smtp import MailServer
+from tests.web.support import ServedDesk
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
@@ -231,7 +232,10 @@ def test_serve_keeps_the_desk_up_and_neither_stops_the_other(site, serve):
     wait_for(answers)
 
     site.sql("ALTER TABLE run ADD CONSTRAINT disk_trouble CHECK (false) NOT VALID")
-    (site.home / "due").touch()
+    browser = ServedDesk(site, port).signed_in("a@example.com")
+    assert "running as it should" in browser.page("/status").text
+    assert browser.send_form("/run").status_code == 303
+    serving.wait_for("a@example.com has asked for a run.")
     serving.wait_for("The run failed")
     assert answers()
     serving.stop()

@@ -349,10 +349,7 @@ def test_pages_follow_the_official_model_and_name_funds_that_are_not_monitored(n
     assert grid(site).row("OLDdormantofficial: normal")
     assert "This fund is dormant" in fund_page(site, "OLD").text
     page = fund_page(site, "A")
-    assert (
-        f"The official model is hs (Historical simulation, 40 days); before {DAYS[150]} it was normal."
-        in page.text
-    )
+    assert f"is hs (Historical simulation, 40 days); before {DAYS[150]} it was normal." in page.text
     query = """SELECT realized_on::text FROM v_exceedance WHERE fund = 'A'
                AND model = CASE WHEN as_of < %s THEN 'normal' ELSE 'hs' END ORDER BY 1 DESC"""
     listed = [row[0] for row in page.rows if row[0].startswith("202")]

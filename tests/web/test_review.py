@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.reports.scenes import DAYS
-from tests.web.support import CRASH, MANAGER, REVIEWER, SPLIT_DAY
+from tests.web.support import CRASH, MANAGER, READER, REVIEWER, SPLIT_DAY
 
 
 def hidden_fields(page, action):
@@ -109,3 +109,11 @@ def test_a_breach_waits_after_its_end_until_it_is_acknowledged_and_its_duties_ar
     for duty in ("board-report", "nrn-start", "second-report", "nrn-end"):
         assert browser.send_form("/done", id=board, duty=duty).status_code == 303
     assert waiting() == set()
+
+
+def test_without_a_scheduler_the_status_says_so_and_no_run_can_be_asked_for(desk):
+    browser = desk.signed_in()
+    text = browser.page("/status").text
+    assert ("the scheduler is not running" in text, "as it should" in text) == (True, False)
+    assert browser.send_form("/run").status_code == 400
+    assert desk.signed_in(READER).send_form("/run").status_code == 403

@@ -62,7 +62,8 @@ def issue(visit: Visit) -> Response:
 
 def draft_document(visit: Visit) -> Response:
     period, codes = _choice(visit, visit.query)
-    return _document(visit, publishing.draft(visit.connection, visit.workspace, period, codes))
+    documents, _ = publishing.draft(visit.connection, visit.workspace, period, codes)
+    return _document(visit, documents)
 
 
 def issued_document(visit: Visit) -> Response:
