@@ -98,6 +98,7 @@ def test_lots_are_added_and_unusable_rows_reported():
         ("isin,ccy,qty,price,value\nA,EUR,10,2,20\nB,JPY,10,900,9000\n", "several currencies"),
         ("fund,ticker,weight\nMINE,A,60\nMine.,B,40\n", "line 3: one fund is written"),
         ("ticker,value (JPY),value (EUR)\nA,160,1\n", "could each be the market value"),
+        ("Other\nticker,weight\nA,1\nMine\nticker,weight\nB,1\n", "second of several"),
         ("ticker,name,weight\nAAA,Aa,60\nBBB,40\n", "cut short"),
         ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><FundsXML4>', "entit"),
         ("<edgarSubmission><invstOrSec><name>A</name>", "cut short"),
@@ -183,6 +184,7 @@ def test_a_hundred_portfolios_in_fractions_are_not_one_in_percent():
 def test_a_holding_as_large_as_the_rows_above_it_is_no_total():
     table = holdings("Name,ISIN,Weight\nA,AAA,25\nB,BBB,25\nMargin,,50\n")
     assert weights(table) == {"AAA": 0.25, "BBB": 0.25, "Margin": 0.5}
+    assert weights(holdings("Name,ISIN,Value\nA,AAA,25\nB,BBB,25\nCash,,50\n"))["Cash"] == 0.5
 
 
 def test_a_part_or_a_multiple_of_the_fund_is_remarked_on():

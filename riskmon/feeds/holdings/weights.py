@@ -84,7 +84,7 @@ def settle(portfolio: Portfolio, options: ReadOptions) -> None:
     """Leave out what repeats other rows, give each line a weight, and check the whole."""
     weighted = any("weight" in line for line in portfolio.lines)
     _leave_out_sums(portfolio, "weight" if weighted else "market_value")
-    _leave_out_look_through(portfolio, weighted)
+    _leave_out_look_through(portfolio, weighted, options.fund)
     proven = _find_net_assets(portfolio, weighted)
     size = portfolio.net_assets.amount
     for line in portfolio.lines:
@@ -119,11 +119,11 @@ def _leave_out_sums(portfolio: Portfolio, key: str) -> None:
         spans = [(start, row) for start in (0, *edges[max(place - 20, 0) : place + 1])]
         # Everything else, which takes in lines of cash that have no identifier either.
         rest = whole - sum(lines[each][key] for each in found) - line[key]
-        for total, count in [
-            *((sums[end] - sums[start], end - start) for start, end in spans),
-            (sums[edges[place + 2]] - sums[row], edges[place + 2] - row - 1),
-            (rest, len(lines) - 1),
-        ]:
+        above = [(sums[end] - sums[start], end - start) for start, end in spans]
+        below = sums[edges[place + 2]] - sums[row], edges[place + 2] - row - 1
+        # A row named "Cash" may head the rows below it, but is never the total of those above.
+        is_cash = line.get("kind") == "cash" and line["codes"] and "total" not in line
+        for total, count in [below] if is_cash else [*above, below, (rest, len(lines) - 1)]:
             rounding = 1e-4 * count**0.5 + 1e-3 * abs(total) if key == "weight" else 1e-6 * total
             if abs(total - line[key]) <= abs(rounding) and (
                 key == "weight" or count > 1 or "total" in line
@@ -137,7 +137,7 @@ def _leave_out_sums(portfolio: Portfolio, key: str) -> None:
     portfolio.lines = kept
 
 
-def _leave_out_look_through(portfolio: Portfolio, weighted: bool) -> None:
+def _leave_out_look_through(portfolio: Portfolio, weighted: bool, fund: str | None) -> None:
     """Further sections, where the earlier ones are the whole fund already."""
     sections = [(p, list(own)) for p, own in groupby(portfolio.lines, lambda line: line["part"])]
     if len(sections) < 2:
@@ -156,6 +156,12 @@ def _leave_out_look_through(portfolio: Portfolio, weighted: bool) -> None:
             repeats = len(lines) > 1 and any(
                 abs(worth - v) < 1e-3 * v for v in (sum(values), *values)
             )
+        if repeats and fund and _is_titled(part, fund) and not _is_titled(sections[0][0], fund):
+            raise Fault(
+                f"{quoted(fund)} seems to be the second of several portfolios. Put each in a file "
+                'of its own, or give each a title such as "Fund: EQ1"',
+                part.section.columns.header.line,
+            )
         if said or repeats:
             place = f"{part.section.sheet.row_word} {part.section.columns.header.line}"
             text = (
@@ -165,6 +171,11 @@ def _leave_out_look_through(portfolio: Portfolio, weighted: bool) -> None:
         else:
             kept += lines
     portfolio.lines = kept
+
+
+def _is_titled(part: Part, fund: str) -> bool:
+    titles = (plain_words(" ".join(cells)) for _, cells in part.section.titles)
+    return any(f" {plain_words(fund)} " in f" {title} " for title in titles)
 
 
 def _find_net_assets(portfolio: Portfolio, weighted: bool) -> bool:
