@@ -29,7 +29,7 @@ from riskmon.store.inputs.factors import read_factors
 from riskmon.store.inputs.portfolios import Portfolio, PortfolioReader
 from riskmon.store.stress import Basis, Fund, Stored
 
-_FUNDS_AT_ONCE, _PORTFOLIOS_AT_ONCE = 500, 100
+_FUNDS_AT_ONCE, _PORTFOLIOS_AT_ONCE = 1000, 250
 _RECENT = 14  # days; prices and factors this recent often come late, and that repeats no test
 VERSION = 1  # raise it when a formula changes: `verify` then leaves earlier tests alone
 

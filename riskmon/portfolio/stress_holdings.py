@@ -133,6 +133,8 @@ class _Stressed:
         unknown, known = np.isnan(own), np.isfinite(moves)
         if not self.gross[unknown].any():
             return np.where(unknown, 0.0, own), 0.0
+        if not known.any() and self.gross[unknown].sum() > self.book.gross.sum() / 2:
+            return lacking  # as below, but without fitting anything
         explained = residual = 0.0
         guesses = np.zeros(len(own))
         if len(self._sample[0]) >= LEAST_STEPS * STEP:

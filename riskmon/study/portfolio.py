@@ -143,7 +143,9 @@ class Portfolio:
         if self._navs is not None:
             table["return"] = actual = self._navs.pct_change().to_numpy()[self._first :]
             table["unexplained"] = actual - total
-            table["departs"] = explain.departures(actual, total, unsure).departs
+            table["departs"] = explain.departures(
+                np.asarray(actual, np.float64), total, unsure
+            ).departs
         return table
 
     def var_change(
