@@ -24,7 +24,7 @@ def timing_remark(returns: Floats, var: Floats, dated_for: bool) -> str | None:
         return None
     ranks = [np.searchsorted(np.sort(values), values) for values in (change, np.abs(shock))]
     bound = max(_LEAST_CORRELATION, _SIGMAS / np.sqrt(len(change)))
-    jumps = np.ptp(ranks[1]) > 0 and np.corrcoef(ranks)[0, 1] > bound
+    jumps = np.ptp(ranks[1]) > 0 and np.asarray(np.corrcoef(ranks))[0, 1] > bound
     on_large_losses = shock[change > 0] <= np.quantile(shock, 0.1)
     rises = len(on_large_losses) >= _FEWEST_RISES and on_large_losses.mean() >= 0.8
     if not (jumps or rises):
