@@ -25,7 +25,7 @@ class Moves:
 
 @dataclass(frozen=True)
 class OddMove:
-    """A return that is held, crosses a gap or undoes a large one, with the NAVs around it."""
+    """A return that is suspect, crosses a gap or undoes a large one, with the NAVs around it."""
 
     status: int
     day: date

@@ -8,7 +8,7 @@ from riskmon.basics.arrays import Bools, Codes, Days, Floats
 
 # The codes are stored. A reversal is a usable return that undoes the large one before it.
 STATUSES = ("ok", "reversal", "first", "held", "gap")
-OK, REVERSAL, FIRST, HELD, GAP = range(len(STATUSES))
+OK, REVERSAL, FIRST, SUSPECT, GAP = range(len(STATUSES))
 
 RHYTHM_INTERVALS = 20
 # A return and its status depend on no more than this many earlier NAVs.
@@ -60,7 +60,7 @@ def derive_returns(
     values[1:] = growth - 1
 
     jump = (growth < rules.jump) | (growth > 1 / rules.jump)
-    status[1:] = np.where(jump, HELD, np.where(gaps(dates, rules)[1:], GAP, OK))
+    status[1:] = np.where(jump, SUSPECT, np.where(gaps(dates, rules)[1:], GAP, OK))
     if accepted is not None:
         status[1:][accepted[1:]] = OK
 

@@ -11,10 +11,10 @@ from sqlalchemy import Connection
 
 from riskmon.basics.returns import (
     GAP,
-    HELD,
     LEAD,
     OK,
     REVERSAL,
+    SUSPECT,
     ReturnRules,
     carry_past_dropped,
     derive_returns,
@@ -156,7 +156,7 @@ def return_columns(
         dates, history["nav"][kept], distribution, split, columns["accept"][kept], rules
     )
     suspect &= derived.usable
-    derived.status[suspect] = HELD
+    derived.status[suspect] = SUSPECT
     derived.status[1:][suspect[:-1] & (derived.status[1:] == REVERSAL)] = OK
     new = dates >= np.datetime64(since)
     return {
@@ -176,7 +176,7 @@ def first_difference(stored: Records, new: Mapping[str, NDArray[np.generic]]) ->
     for name in stored.dtype.names or ():
         unequal = stored[name][:shared] != new[name][:shared]
         if name == "status":  # release 1.0 stored a jump across a gap as GAP; neither is used
-            unequal &= (stored[name][:shared] != GAP) | (new[name][:shared] != HELD)
+            unequal &= (stored[name][:shared] != GAP) | (new[name][:shared] != SUSPECT)
         differs |= unequal
     index = int(differs.argmax()) if differs.any() else shared
     dates: list[date] = [

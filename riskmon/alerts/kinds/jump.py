@@ -10,7 +10,7 @@ from riskmon.alerts.episodes import Changes
 from riskmon.alerts.kind import OddNav, Topic
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
 from riskmon.alerts.watched import OddMove, Watched
-from riskmon.basics.returns import HELD
+from riskmon.basics.returns import SUSPECT
 
 
 class Jump(OddNav):
@@ -26,7 +26,7 @@ class Jump(OddNav):
     }
 
     def watch(self, fund: Watched, stored: Sequence[Alert]) -> Changes:
-        suspect = [odd for odd in fund.odd_moves if odd.status == HELD]
+        suspect = [odd for odd in fund.odd_moves if odd.status == SUSPECT]
         return fund.until_settled(stored, [unexplained("jump", fund.code, odd) for odd in suspect])
 
     def describe(self, alert: Alert) -> str:
@@ -70,7 +70,7 @@ def _remedies(fund: str, odd: OddMove) -> list[Remedy]:
 
     real, wrong = Remedy("accept", fund, odd.day), Remedy("drop", fund, odd.day)
     commands = [real, wrong]
-    if odd.status == HELD:
+    if odd.status == SUSPECT:
         if similar(odd.nav, odd.earlier_nav):  # back from a lone spike, which is the odd NAV
             return [Remedy("drop", fund, odd.previous_date), real]
         if similar(odd.previous_nav, odd.next_nav):

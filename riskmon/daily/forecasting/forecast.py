@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from riskmon.basics.arrays import Days, Ints
-from riskmon.basics.returns import GAP, HELD, REVERSAL, gaps
+from riskmon.basics.returns import GAP, REVERSAL, SUSPECT, gaps
 from riskmon.daily.forecasting.grid import Grid, Part
 from riskmon.models.forecast import FundReturns, forecast_funds, simulate_var
 from riskmon.models.registry import Input
@@ -88,7 +88,7 @@ def _from_holdings(grid: Grid) -> None:
         assert holdings is not None
         own = np.concatenate([holdings.earlier, part.returns])
         dates, status, first = own["date"], own["status"], len(holdings.earlier) + part.first_new
-        left_out = (status == GAP) | (status == HELD) & gaps(dates, part.job.return_rules)
+        left_out = (status == GAP) | (status == SUSPECT) & gaps(dates, part.job.return_rules)
         for model in dict.fromkeys(model for model, _ in grid.keys):
             spec = grid.recipe.models[model]
             result = varcov(

@@ -100,7 +100,7 @@ class FundPeriod(Overshootings):
     hypothetical: Overshootings
     models: list[tuple[date, str]]  # official in the period, each with its first date in it
     one_day_var: list[float]  # of the forecasts dated in the period
-    unjudged: int  # NAVs of the period whose return met no forecast, or was held or crossed a gap
+    unjudged: int  # NAVs of the period whose return met no forecast, was suspect or crossed a gap
     uses: list[LimitUse]
     breaches: list[Breach]
     withdrawn: list[Breach]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.basics.returns import GAP, HELD, REVERSAL
+from riskmon.basics.returns import GAP, REVERSAL, SUSPECT
 from riskmon.portfolio.holdings import FundHistory, Reason, Terms
 from riskmon.portfolio.market import Market
 from riskmon.results import BreachSplit, HoldingShare, HoldingsRisk
@@ -60,7 +60,7 @@ def read_portfolios(
         own, began = wanted[fund], portfolios[0].holdings.date
         dates, status = own.returns["date"].copy(), own.returns["status"]
         long = np.diff(dates, prepend=dates[:1]).astype(np.int64) > gap_days
-        gaps = (status == GAP) | (status == HELD) & long
+        gaps = (status == GAP) | (status == SUSPECT) & long
         history = FundHistory(dates, [each.holdings for each in portfolios], own.currency, gaps)
         first = int(dates.searchsorted(max(np.datetime64(own.first), began)))
         histories[fund] = history, first

@@ -53,7 +53,7 @@ def in_force(connection: Connection, ids: Iterable[int]) -> dict[int, list[Adjus
 def hold(
     connection: Connection, ids: Sequence[int], dates: Sequence[date], note: str
 ) -> list[tuple[int, date]]:
-    """Hold the return into each asset's NAV of that date, and list those that were never held."""
+    """Mark the return into each asset's NAV of that date as suspect; list the newly marked."""
     sql = """
         INSERT INTO adjustment (asset_id, date, nav, action, author, note)
         SELECT asset_id, date, nav, 'hold', 'riskmon', :note

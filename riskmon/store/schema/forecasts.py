@@ -83,7 +83,7 @@ def _spans(*names: str) -> list[str]:
     return [f"{span}_{name}" for span in ("rolling", "all") for name in names]
 
 
-# Forecasts that wait for the next NAV, and those whose next return was held or crossed a gap.
+# Forecasts that wait for the next NAV, and those whose next return was suspect or crossed a gap.
 forecast_open = Table(
     "forecast_open", metadata, *_forecast_columns(), *required(SmallInteger, "fit")
 )

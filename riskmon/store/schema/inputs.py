@@ -106,7 +106,7 @@ pending = Table(
     metadata,
     identity(BigInteger),
     *required(Integer, "asset_id"),
-    *required(Text, "scope"),  # returns, holdings, outside or rules
+    *required(Text, "scope"),  # returns, holdings, external or rules
     *required(Date, "since"),
     Index("pending_by_asset", "asset_id"),
 )
