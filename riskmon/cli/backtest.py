@@ -67,7 +67,7 @@ def backtest(
     ] = None,
     model: Annotated[
         list[str] | None,
-        _models("A kind, such as blend or hs:quantile=linear; repeatable. Default: every kind."),
+        _models("A kind, such as blend or hs:quantile=linear; repeatable. Default: the usual set."),
     ] = None,
     window: Annotated[int | None, _models("Returns that a model sees. Default: 500.")] = None,
     min_history: Annotated[int | None, _models("Returns it starts from. Default: 250.")] = None,

@@ -102,6 +102,13 @@ def test_a_missing_figure_opens_no_breach_and_an_engine_without_any_is_scaled():
     assert [day.missing for day in check(required, history([0.01, 0.09]))[0]] == ["horizon"] * 2
 
 
+def test_a_limit_that_has_never_been_checked_for_want_of_a_twenty_day_var_is_reported():
+    required = SEC | ENGINE | {"horizon_method": "external"}
+    assert spans(required, history([nan, 0.09, 0.09])) == [("unknown", 1, None)]
+    relative = required | {"benchmark": "B"}
+    assert spans(relative, engine([0.25] * 2), history([0.01] * 2)) == [("unknown", 0, None)]
+
+
 def test_a_dated_method_ends_the_wait_for_an_engines_own_figure():
     fund = SEC | ENGINE | {"changes": [{"from": DAYS[1], "horizon_method": "sqrt"}]}
     days, episodes = check(fund, engine([0.1, nan, nan]))
@@ -145,6 +152,9 @@ def test_the_boards_clock_starts_when_the_rule_comes_to_apply():
 LENGTH = 16
 FIGURES = st.lists(st.sampled_from([0.1, 0.25, 0.25, 0.25]), min_size=LENGTH, max_size=LENGTH)
 REMOVED = st.sets(st.integers(0, LENGTH - 1), max_size=5)
+TERMS = st.fixed_dictionaries(
+    {}, optional={"benchmark": st.just("B"), "horizon_method": st.just("external")}
+)
 
 
 def without(figures, rows, cells):
@@ -156,9 +166,9 @@ def without(figures, rows, cells):
 
 
 @effort(max_examples=150)
-@given(FIGURES, st.booleans(), REMOVED, REMOVED, REMOVED, REMOVED)
-def test_removing_figures_never_shortens_a_breach_unannounced(figures, relative, a, b, c, d):
-    fund = SEC | ENGINE | ({"benchmark": "B"} if relative else {})
+@given(FIGURES, TERMS, REMOVED, REMOVED, REMOVED, REMOVED)
+def test_removing_figures_never_shortens_a_breach_unannounced(figures, terms, a, b, c, d):
+    fund = SEC | ENGINE | terms
     whole = check(fund, without(figures, set(), set()), without([0.1] * LENGTH, set(), set()))[1]
     days, found = check(fund, without(figures, a, b), without([0.1] * LENGTH, c, d))
     uses = [day.use for day in days if day.use]
@@ -172,8 +182,8 @@ def test_removing_figures_never_shortens_a_breach_unannounced(figures, relative,
                 [
                     index == LENGTH - 1,  # its file may still come, and `no_forecast` waits for it
                     any(e.rule == "scaled" and day <= e.opened_on for e in found),
-                    day < min((use.as_of for use in uses), default=date.max),  # not yet checked
-                    all(use.method == "sqrt" for use in uses),  # which every surface says
+                    a >= {*range(index + 1)},  # the engine has not begun
+                    {use.method for use in uses} == {"sqrt"},  # which every surface says
                 ]
             )
     if uses and uses[0].use > 1 and uses[0].as_of > DAYS[0]:

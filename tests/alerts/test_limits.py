@@ -260,6 +260,32 @@ def test_a_correction_without_the_twenty_day_var_keeps_the_board_alert(site):
     site.cli("verify")
 
 
+def test_a_young_funds_limit_that_the_engine_does_not_cover_gets_no_all_clear(site):
+    funds = f"{UCITS}[funds.B]\nregime = 'ucits'"
+    site.configure(f"official_model = 'e'\n[models.hs]\n[models.e]\nkind = 'external'\n{funds}")
+    site.ingest([row for code in "ABC" for row in navs_from(noise(10), code)])
+    rows = [(code, day, level, 0.02) for code, level in (("A", 0.95), ("B", 0.99)) for day in DAYS]
+    path = write_csv(site.home / "e.csv", rows, ("fund", "date", "level", "var"))
+    site.cli("forecasts", path, "--model", "e")
+    site.run()
+    assert site.sql("SELECT fund, kind FROM v_alert") == [{"fund": "A", "kind": "no_forecast"}]
+    assert "No fund is known to be over or near its VaR limit." in text_of(site.messages()[0])
+
+
+def test_an_undated_limit_restates_and_the_mail_names_the_dated_form(site):
+    site.configure(MODELS + RULES + UCITS)
+    site.ingest(storm())
+    site.run(DAYS[100])
+    for limit, news in ("absolute_limit = 0.9", "Withdrawn: VaR"), ("", "No longer withdrawn: VaR"):
+        site.configure(MODELS + RULES + UCITS + limit)
+        site.run(DAYS[100])
+        text = text_of(site.messages()[-1])
+        assert news in text
+        assert (f"changes = [{{ from = {DAYS[100]}, absolute_limit = NEW }}]" in text) == bool(
+            limit
+        )
+
+
 def test_a_dated_limit_leaves_earlier_rows_alone_and_a_high_one_is_pointed_out(site):
     site.configure(MODELS + RULES + UCITS)
     site.ingest(storm())

@@ -31,10 +31,15 @@ _MISSING = {
 def unknown_episodes(
     follower: Follower, days: Sequence[LimitDay], earlier: LimitUse | None
 ) -> list[Episode]:
-    """From the same arguments as `limit_episodes`. Days before the first known use are no fault."""
+    """The stretches of unknown limit use, from the same arguments as `limit_episodes`.
+
+    Until the first known use, a day without the fund's own VaR is no fault: the model may not have
+    begun, and `no_forecast` tells if it never does. Any other missing figure is one.
+    """
     dates = np.array([day.as_of for day in days], "datetime64[D]")
     begun = np.logical_or.accumulate([earlier is not None, *(bool(day.use) for day in days)])[1:]
-    opens = begun & np.array([day.missing in _MISSING for day in days], bool)
+    opens = np.array([day.missing in _MISSING for day in days], bool)
+    opens &= begun | np.array([day.missing != "var" for day in days], bool)
     last = days[-1] if days else None
     if last and last.mandate.method == "external" and last.missing in ("var", "benchmark_var"):
         opens[-1] = False  # its file may come with the next NAV, when this day is looked at again

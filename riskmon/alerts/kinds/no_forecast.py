@@ -17,7 +17,9 @@ from riskmon.basics.wording import one_line
 
 _CAUSES = {
     # Release 1.1 stored the first name.
-    **dict.fromkeys(("outside", "external"), " Its file has not come, or lacks this fund."),
+    **dict.fromkeys(
+        ("outside", "external"), " Its file has not come, or lacks this fund or level."
+    ),
     "holdings": " It needs holdings and their prices; v_data_issue says what is unpriced.",
 }
 
@@ -78,7 +80,10 @@ def _fault(fund: Watched, model: str) -> Episode | None:
     # Models on the same holdings fail together, and one alert says why.
     if refusal and not official and (fund.official in fund.refusals or model != min(fund.refusals)):
         return None
-    owed = refusal or (official and (fund.had_official or fund.returns >= spec.returns_needed))
+    # Another engine needs no NAV history, so a young fund's limit does not wait for one.
+    at_once = not spec.has_window and settings.mandate(fund.code, fund.due).has_limit
+    needed = 1 if at_once else spec.returns_needed
+    owed = refusal or (official and (fund.had_official or fund.returns >= needed))
     if not (last or owed) or fund.dormant or settings.fund(fund.code).benchmark_only:
         return None
     # Another engine's figure for one NAV may well come only with the next.

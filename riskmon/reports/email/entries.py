@@ -251,7 +251,7 @@ def acknowledging(alerts: Sequence[Alert]) -> str:
 def _advice(item: Item) -> str:
     if item.reason == Reason.MISSED:
         return "It is over. Record it, and report it if you must."
-    dated = item.cause.advice if item.cause else ""
+    dated = item.cause.advice if item.cause and item.reason != Reason.RESTORED else ""
     return f"{'' if item.is_over else item.topic.advice} {dated}".strip()
 
 

@@ -82,6 +82,7 @@ class Today:
     newest: date  # of the NAVs
     reporting: int  # funds with a NAV of that day, or the one before
     limited: int  # funds with a limit
+    unchecked: bool  # an open alert says that some limit's use is unknown
     limits: list[LimitRow]  # those over or near it, highest first
     method: str
     losses: list[LossRow]
@@ -148,6 +149,7 @@ def today_of(
         newest=newest,
         reporting=reporting,
         limited=len(current),
+        unchecked=any(_leaves_unchecked(alert, settings, as_of) for alert in open_alerts),
         limits=rows,
         method="; ".join(sorted(methods)),
         losses=[_loss_row(settings, loss, newest) for loss in losses[:MOST_LOSSES]],
@@ -158,6 +160,12 @@ def today_of(
         ],
         waiting_alerts=waiting,
     )
+
+
+def _leaves_unchecked(alert: Alert, settings: Settings, day: date) -> bool:
+    if (alert.kind, alert.rule) == ("no_forecast", ""):
+        return settings.mandate(alert.fund, day).has_limit
+    return alert.kind == "limit_unknown" or (alert.kind, alert.rule) == ("limit", "benchmark")
 
 
 def is_on_limit(alert: Alert) -> bool:
