@@ -312,7 +312,7 @@ def test_a_longer_window_is_computed_and_shown_as_official_only_where_it_is_need
     official = "SELECT DISTINCT fund || ' ' || model FROM v_official_forecast ORDER BY 1"
     assert site.column(official) == ["A normal_80", "B normal", "C normal", "INDEX normal"]
 
-    page = (site.home / "reports" / "index.html").read_text()
+    page = (site.home / "reports" / "models.html").read_text()
     for fund, model in ("A", "normal_80"), ("B", "normal"):
         row = page.partition(f'data-name="{fund} "')[2]
         shown = re.search(r'99%</td><td class="(\w+)">\S+ (\d+)<', row).groups()
