@@ -134,7 +134,7 @@ def static_overview(workspace: Workspace) -> Iterator[str]:
             tab, times = playwright.chromium.launch(executable_path=chromium).new_page(), []
             for _ in range(5):
                 tab.goto(path.as_uri())
-                tab.get_by_text(f"of {SIZES[-1]} funds").wait_for()
+                tab.locator("#count").get_by_text(f"of {SIZES[-1]:,} funds").wait_for()
                 times.append(tab.evaluate("new Promise(requestAnimationFrame)"))
         yield f"ready to search after {statistics.median(times) / 1000:.2f} s in Chromium"
 

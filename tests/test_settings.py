@@ -71,6 +71,8 @@ def test_the_starter_file_holds_the_defaults_and_its_examples_are_valid(tmp_path
         alerts={"challengers": "monthly"},
         review={"longest_silence_days": 92},
         rules=rules,
+        stress={"standard": True},
+        models={"portfolio": {"kind": "adaptive", "basis": "holdings"}},
     )
     examples = read(tmp_path, re.sub(r"(?m)^# (?=\[|\w+ = )", "", text))
     assert (examples.backtest, examples.email.port) == (Settings().backtest, 587)

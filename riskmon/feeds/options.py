@@ -85,4 +85,6 @@ class ForecastOptions(ForecastKeys, ReadOptions):
         """The same, with another default for `var_dated`."""
         if self.dating_is_stated:
             return self
-        return self.model_construct(self.model_fields_set, **dict(self) | {"var_dated": dating})
+        other = self.model_copy(update={"var_dated": dating})
+        other.model_fields_set.discard("var_dated")
+        return other

@@ -14,15 +14,20 @@ from riskmon.store import stress
 from riskmon.store.forecasts import official
 from riskmon.store.queries.period import recent_limit_use
 
-_DETAILED = 300  # funds; in a longer list, only the first so many get a chart and a count
+DETAILED = 300  # funds; in a longer list, only the first so many get a chart and a count
 
 
 def read_extras(
-    connection: Connection, settings: Settings, as_of: date, funds: Sequence[Fund]
+    connection: Connection,
+    settings: Settings,
+    as_of: date,
+    funds: Sequence[Fund],
+    *,
+    count_all: bool = False,
 ) -> Extras:
     """For these funds, worst first. A fund with a limit always has its overshootings counted."""
     limited = {fund.id for fund in funds if settings.mandates(fund.code).has_limit}
-    counted = [fund for n, fund in enumerate(funds) if n < _DETAILED or fund.id in limited]
+    counted = [f for n, f in enumerate(funds) if count_all or n < DETAILED or f.id in limited]
     window = settings.rules.overshooting_window
     wanted = [(fund.id, fund.code, as_of, window) for fund in counted]
     counts = {}
@@ -33,10 +38,11 @@ def read_extras(
         own = days[judged & (days["level"] == settings.overshooting_level)][-window:]
         if len(own):
             counts[fund.code] = int(overshot(own["realized_return"], own["var"]).sum())
-    charted = {fund.id: fund.code for fund in funds[:_DETAILED] if fund.id in limited}
+    charted = {fund.id: fund.code for fund in funds[:DETAILED] if fund.id in limited}
     paths = recent_limit_use(connection, charted, as_of, PATH_DAYS)
     return Extras(
         paths={code: paths[fund_id] for fund_id, code in charted.items()},
         overshootings=counts,
+        all_counted=len(counted) == len(funds),
         stress={code: (w.estimate, w.title) for code, w in stress.worst(connection, as_of).items()},
     )

@@ -69,7 +69,9 @@ def publish(
     writer.write("models.html", "models", context)
     with replacing(folder / "funds.csv", durable=False) as file:
         file.write(as_csv(lines))
-    dashboard = dashboard_context(lines, context["most_rows"])
+    dashboard = dashboard_context(lines, context["most_rows"]) | {
+        "partly_counted": not extras.all_counted
+    }
     overview = writer.write("index.html", "overview", context | dashboard)
     if failures := reader.failures | failures | grid.failures:
         first = one_line(next(iter(failures.values()))).rstrip(".")

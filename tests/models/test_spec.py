@@ -1,10 +1,11 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from pydantic import ValidationError
 
-from riskmon.models.registry import KINDS, ModelKind, function_named
+from riskmon.models.registry import KINDS, function_named
 from riskmon.models.spec import ModelSpec, default_models
 
 
@@ -19,7 +20,7 @@ def test_every_kind_has_a_model_or_says_what_it_needs_instead():
 
 def test_a_new_version_of_an_algorithm_is_another_series(monkeypatch):
     old = ModelSpec(kind="normal").fingerprint()
-    monkeypatch.setitem(KINDS, "normal", ModelKind("unconditional.normal", version=2))
+    monkeypatch.setitem(KINDS, "normal", replace(KINDS["normal"], version=2))
     new = ModelSpec(kind="normal").fingerprint()
     assert new == '{"kind":"normal","min_history":250,"version":2,"window":500}'
     assert ModelSpec.from_fingerprint(old) is None

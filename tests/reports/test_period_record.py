@@ -194,7 +194,7 @@ def test_the_board_paper_leads_with_what_matters_beside_the_period_before(new_si
     board = text[: text.index("Annex")]
     assert board.startswith("Acme <Funds>")
     assert "25.0% (Credit, on 11 June)" in board
-    assert re.search("the risk model of Credit[^.]* was failing", board)
+    assert re.search("failing its backtest in [^.]*: Credit", board)
     assert "Decide whether to change the risk model of Credit" in board
     peaks = "SELECT max(use) FROM v_limit_use WHERE fund = 'S' AND as_of BETWEEN %s AND %s"
     now, before = (

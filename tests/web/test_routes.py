@@ -1,5 +1,7 @@
 """Every route of the running application, as each kind of visitor."""
 
+import csv
+
 import pytest
 
 from riskmon.web.app import LARGEST_BODY, create_app
@@ -119,7 +121,7 @@ def test_every_route_as_a_stranger_a_reader_a_follower_and_a_reviewer(desk):
         reply = ask(reviewer, path, signed(reviewer, form))
         assert reply.status_code in (200, 303), (path, Page(reply.text).text)
         assert "/sign-in?" not in reply.headers.get("location", "")
-    assert desk.record() == [before[0] + 4, 1, 2]
+    assert desk.record() == [before[0] + 5, 1, 2]  # acknowledge, done, note, silence, lift
 
 
 def test_a_follower_works_on_their_own_fund_alone(desk):
@@ -158,6 +160,10 @@ def test_the_overview_is_searched_and_paged_worst_first(desk, monkeypatch):
     assert funds("words=s&show=official") == ["SECRET"]
     for module in ("visit", "pages.funds"):
         monkeypatch.setattr(f"riskmon.web.{module}.PAGE_SIZE", 3)
+    monkeypatch.setattr("riskmon.publishing.dashboard.DETAILED", 0)
+    assert funds("sort=-fund&page=2") == [ODD]
+    everyone = csv.DictReader(reviewer.get("/funds.csv").text.splitlines())
+    assert [line["overshootings"] for line in everyone] == ["0", "9", "9", "9"]
     assert "?page=2" in reviewer.page("/funds").values("href")
     assert (funds("page=2"), funds("page=3")) == (["SECRET"], [])
 

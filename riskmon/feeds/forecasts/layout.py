@@ -100,8 +100,8 @@ def find_layout(grid: Grid, options: ForecastOptions) -> ForecastLayout:
                 for index in found[what]
                 if (named == own if (named := level_in(header.names[index])) else owns_plain)
             ]
-            if (index := _only(header, what, fitting)) is not None:
-                figures.setdefault(own, {})[what] = index
+            if (column := _only(header, what, fitting)) is not None:
+                figures.setdefault(own, {})[what] = column
         if "var" not in figures.get(own, ()):
             raise Fault("both a column and the VaR's header give a level. Remove one", header.line)
     fund = header.find("fund_column", options, Role.FUND, Role.SECURITY, Role.NAME)

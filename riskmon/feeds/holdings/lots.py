@@ -122,7 +122,7 @@ def _told_apart(shared: str, lines: list[Line], taken: set[str]) -> dict[str, li
         identifiers = [line[name] for name in _SCHEMES if name in line]
         choices[key] = list(dict.fromkeys([*identifiers, *line["codes"], described]))
     counts = Counter(code for codes in choices.values() for code in codes)
-    found = {}
+    found: dict[str, list[Line]] = {}
     for key, lots in securities.items():
         free = (code for code in choices[key] if counts[code] == 1 and code not in taken)
         code = shared if plain == [key] else next(free, f"{choices[key][-1]} ({len(found) + 1})")

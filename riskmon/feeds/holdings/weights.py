@@ -113,7 +113,7 @@ def _leave_out_sums(portfolio: Portfolio, key: str) -> None:
     sums = [0.0, *accumulate(line.get(key, 0) * (row in plain) for row, line in enumerate(lines))]
     whole = sum(line.get(key, 0) for line in lines)
     edges = [0, *suspects, len(lines)]
-    found = set()
+    found: set[int] = set()
     for place, row in enumerate(suspects):
         line = lines[row]
         spans = [(start, row) for start in (0, *edges[max(place - 20, 0) : place + 1])]

@@ -158,7 +158,7 @@ def _days(chart: Chart, top: float, width: int) -> Iterator[_Mark]:
 
 
 def _rows(chart: RowChart, top: float, width: int) -> Iterator[_Mark]:
-    names = [_shortened(printable(name), width / 3) for name in chart.names]
+    names = [_shortened(printable(name), 0.4 * width) for name in chart.names]
     left = 2 * _MARGIN + max(map(_length, names))
     right = width - 2 * _MARGIN - max(map(_length, chart.figures))
     ys, bottom = top + _ROW * (np.arange(len(names)) + 0.5), top + _ROW * len(names)
@@ -181,7 +181,8 @@ def _rows(chart: RowChart, top: float, width: int) -> Iterator[_Mark]:
         for x, y in np.c_[xs(layer.values), ys][~np.isnan(layer.values)].tolist():
             if isinstance(layer, Bars):
                 yield _Mark([(float(xs(0.0)), y), (x, y)], layer.ink.colour, width=12)
-            else:
+            else:  # with a white rim, since it may lie on a bar
+                yield _Mark([(x, y)], "white", radius=layer.radius + 1.5, width=0)
                 yield _dot(layer, x, y)
 
 

@@ -171,8 +171,8 @@ class DigestWriter:
         elif group[0].summed_up:
             section.cards.append(Card("", "", [entries.restatement_of(group)]))
         elif share_a_table(group):
-            accounts, _, offered = zip(*self._accounts(group[:allowance], False), strict=True)
-            section.cards.append(Card("", "", [entries.table_of(group, accounts, offered[0])]))
+            accounts, _, remedies = zip(*self._accounts(group[:allowance], False), strict=True)
+            section.cards.append(Card("", "", [entries.table_of(group, accounts, remedies[0])]))
             section.left_out += len(group[allowance:])
         else:
             told = self._accounts(group, True)
@@ -191,7 +191,7 @@ class DigestWriter:
         self, items: Sequence[Item], in_full: bool
     ) -> list[tuple[Account, Evidence, Sequence[Remedy | str]]]:
         found = iter(self.figures.evidence([a for item in items for a in item.alerts[:1]], in_full))
-        accounts = []
+        accounts: list[tuple[Account, Evidence, Sequence[Remedy | str]]] = []
         for item in items:
             evidence = next(found) if item.alerts else Evidence()
             try:

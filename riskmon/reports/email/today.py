@@ -40,6 +40,7 @@ from riskmon.settings import Settings
 MOST_LOSSES = 5
 MOST_DRAWN = 12  # funds in each chart of the day's picture
 NAME_LENGTH = 40
+_WHOLE_IN_A_CHART = 28  # characters of a name
 CLOSED_AFTER = 7  # days without a NAV, after which a fund that is marked as closed has ended
 
 
@@ -186,7 +187,7 @@ def day_charts(settings: Settings, losses: Sequence[Loss], today: Today) -> list
             Dots(var, ink=BLUE),
         ]
         title = f"Loss on {today.newest} (bar) and {today.level} VaR (dot)"
-        names = [label(settings, loss.fund) for loss in losses]
+        names = [_chart_label(settings, loss.fund) for loss in losses]
         scale = percent_scale(0, float(np.nanmax([lost, var])))
         parts += [title, RowChart(title, names, scale, layers, [percent(x, 1) for x in lost])]
     if rows := today.limits[:MOST_DRAWN]:
@@ -196,9 +197,16 @@ def day_charts(settings: Settings, losses: Sequence[Loss], today: Today) -> list
             Bars(np.where(use > 1, use, np.nan), ALARM),
             Rule(1, "limit", BLUE),
         ]
-        names, scale = [row.name or row.fund for row in rows], percent_scale(0, max(use.max(), 1.1))
+        names = [_chart_label(settings, row.code) for row in rows]
+        scale = percent_scale(0, max(use.max(), 1.1))
         parts += [title, RowChart(title, names, scale, layers, [row.use for row in rows])]
     return parts
+
+
+def _chart_label(settings: Settings, code: str) -> str:
+    """A long name is cut short in a picture, so the code goes first to tell share classes apart."""
+    name = label(settings, code)
+    return name if len(name) <= _WHOLE_IN_A_CHART or name == code else f"{code} {name}"
 
 
 def _breach_state(alerts: Sequence[Alert]) -> str:

@@ -68,6 +68,7 @@ class Extras:
 
     paths: Mapping[str, Path]
     overshootings: Mapping[str, int]  # in the rules' window
+    all_counted: bool  # a long list has them only for its first funds and those with a limit
     stress: Mapping[str, tuple[float | None, str | None]]  # the worst estimate, and its scenario
 
 

@@ -93,17 +93,20 @@ def _name(fund: FundPeriod) -> str:
 
 
 def _names(funds: Sequence[FundPeriod]) -> str:
-    return listed([*map(_name, funds)], _MOST_NAMED)
+    """As many names as can be taken in at a glance; the table has the others."""
+    names = [*map(_name, funds)]
+    return listed(names, _MOST_NAMED if sum(map(len, names[:_MOST_NAMED])) <= 160 else 3)
 
 
 def _summary(
     period: Period, level: float, funds: Sequence[FundPeriod], before: Sequence[FundPeriod] | None
 ) -> list[str]:
-    def then(count: int) -> str:
-        return "" if before is None else f" In {period.previous.name} it was {count or 'none'}."
+    def then(count: int, some: str, none: str) -> str:
+        words = some.format(count) if count else none
+        return "" if before is None else f" In {period.previous.name}, {words}."
 
     sentences, limited = [], [fund for fund in funds if fund.regime]
-    were_over = then(sum(bool(fund.breaches) for fund in before or ()))
+    were_over = then(sum(bool(fund.breaches) for fund in before or ()), "{:,} did", "none did")
     if breached := [fund for fund in limited if fund.breaches]:
         worst, peak = max(((f, b) for f in breached for b in f.breaches), key=lambda p: p[1].peak)
         sentences.append(
@@ -112,7 +115,9 @@ def _summary(
             f"{_day(peak.peak_on)}."
         )
     elif any(fund.uses for fund in limited):
-        sentences.append(f"No fund was found to be over its risk limit.{were_over}")
+        sentences.append(
+            f"No fund went over its risk limit on any day that was checked.{were_over}"
+        )
     if unchecked := [fund for fund in limited if not fund.uses and fund.worst_day]:
         sentences.append(f"The limit of {_names(unchecked)} could not be checked in this period.")
     falls = sorted(((f.worst_day, _name(f)) for f in funds if f.worst_day), key=lambda p: p[0].move)
@@ -130,12 +135,17 @@ def _summary(
         sentences.append(
             f"The funds lost more than the day's risk forecast {counted(count, 'time')}, where "
             f"about {expected(judged, level)} would be usual."
-            + then(sum(len(fund.overshootings) for fund in before or ()))
+            + then(
+                sum(len(fund.overshootings) for fund in before or ()),
+                "the count was {:,}",
+                "none did",
+            )
         )
     if failing := [fund for fund in funds if fund.model_fails]:
         sentences.append(
-            f"At the end of the period the risk model of {_names(failing)} was failing its "
-            "backtest, so that those forecasts cannot be relied on."
+            f"At the end of the period, the risk model was failing its backtest in "
+            f"{counted(len(failing), 'fund')}, whose forecasts cannot be relied on: "
+            f"{_names(failing)}."
         )
     elif judged:
         sentences.append("No fund's risk model was failing its backtest at the end of the period.")

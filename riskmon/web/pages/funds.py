@@ -40,16 +40,23 @@ def first_page(visit: Visit) -> Response:
 
 def dashboard(visit: Visit) -> Response:
     sort = visit.query.get("sort", "")
-    # Any order but the usual one needs every fund's figures.
-    lines, context = _lines(visit, paged=sort.lstrip("-") not in COLUMNS)
-    shown = visit.on_page(lines) if sort.lstrip("-") in COLUMNS else lines
+    with snapshot(visit.connection):
+        # Any order but the usual one needs every fund's figures.
+        grid, figures, context = _grid(visit, paged=sort.lstrip("-") not in COLUMNS)
+        if sort.lstrip("-") in COLUMNS:
+            everyone = _lines(visit, grid, figures, count_all="overshootings" in sort)
+            shown = {line.values.fund for line in visit.on_page(everyone)}
+            grid.rows = [row for row in grid.rows if row.code in shown]
+        lines = _lines(visit, grid, figures)
     trouble = not read_status(visit.connection, visit.workspace, datetime.now(UTC)).ok
-    context |= dashboard_context(shown, PAGE_SIZE) | {"sort": sort, "trouble": trouble}
+    context |= dashboard_context(lines, PAGE_SIZE) | {"sort": sort, "trouble": trouble}
     return visit.page("records/overview", context)
 
 
 def export(visit: Visit) -> Response:
-    lines, context = _lines(visit, paged=False)
+    with snapshot(visit.connection):
+        grid, figures, context = _grid(visit, paged=False)
+        lines = _lines(visit, grid, figures, count_all=True)
     return download(as_csv(lines), f"funds-{context['as_of']}.csv", "text/csv")
 
 
@@ -59,17 +66,20 @@ def models(visit: Visit) -> Response:
     return visit.page("records/models", context)
 
 
-def _lines(visit: Visit, *, paged: bool) -> tuple[list[FundLine], dict[str, Any]]:
-    with snapshot(visit.connection):
-        grid, figures, context = _grid(visit, paged=paged)
-        extras = read_extras(visit.connection, visit.settings, visit.as_of, figures.funds)
+def _lines(
+    visit: Visit, grid: Grid, figures: OverviewFigures, *, count_all: bool = False
+) -> list[FundLine]:
+    """The grid's rows, in the order that the query asks for."""
+    by_code = {fund.code: fund for fund in figures.funds}
+    funds, settings = [by_code[row.code] for row in grid.rows], visit.settings
+    extras = read_extras(visit.connection, settings, visit.as_of, funds, count_all=count_all)
     lines, sort = (
-        fund_lines(visit.settings, grid, figures, extras, "/waiting"),
+        fund_lines(settings, grid, figures, extras, "/waiting"),
         visit.query.get("sort", ""),
     )
     if sort.lstrip("-") in COLUMNS:
-        lines = sorted_by(lines, sort.lstrip("-"), reverse=sort.startswith("-"))
-    return lines, context
+        return sorted_by(lines, sort.lstrip("-"), reverse=sort.startswith("-"))
+    return lines
 
 
 def _grid(visit: Visit, *, paged: bool) -> tuple[Grid, OverviewFigures, dict[str, Any]]:
