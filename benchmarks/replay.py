@@ -36,10 +36,10 @@ def by_riskmon(returns: pd.DataFrame, weights: pd.DataFrame) -> tuple[Floats, Fl
     market = Market(
         {c: Prices(days, own) for c, own in zip(codes, returns.to_numpy().T, strict=True)}
     )
-    held = [
+    portfolios = [
         Holdings(d, codes, own) for d, own in zip(days[WINDOW:], weights.to_numpy(), strict=True)
     ]
-    replays = replay(FundHistory(days, held), market, WINDOW, SPEC)
+    replays = replay(FundHistory(days, portfolios), market, WINDOW, SPEC)
     var = forecast_replays({"hs": SPEC}, [0.99], replays)["hs"].var[:, 0]
     return var, var[-1] * replays[-1].by_holding
 

@@ -60,10 +60,10 @@ def stress_accuracy(bench: Bench) -> Iterator[Line]:
         made = found.dropna(subset="eve_estimate")
         real = made["realized_return"]
         error = 100 * (made["eve_estimate"] - real).abs().mean()
-        held = real.between(made["eve_low"], made["eve_high"]).mean()
+        inside = real.between(made["eve_low"], made["eve_high"]).mean()
         figure = f"{error:.2f} of {100 * real.abs().mean():.1f} ({len(made)} of {len(found)} cases)"
         yield Line(f"{name}: mean error in points", f"{most} or less", figure, not error > most)
-        yield Line(f"{name}: the range held", "85% or more", f"{held:.1%}", not held < 0.85)
+        yield Line(f"{name}: the range held", "85% or more", f"{inside:.1%}", not inside < 0.85)
 
 
 def stress_day(bench: Bench) -> Iterator[Line]:

@@ -52,8 +52,8 @@ def _verify_round(
         if changed or not same or own.basis.factor_digest != tester.digest(dates[fund_id]):
             found.overtaken += 1
         else:
-            held = own.test.portfolio_date is not None
-            orders.append(Order(fund_id, own.code, dates[fund_id], *own.basis[:2], held))
+            has_holdings = own.test.portfolio_date is not None
+            orders.append(Order(fund_id, own.code, dates[fund_id], *own.basis[:2], has_holdings))
     for batch in batches(orders):
         for order, again in zip(batch, tester.tests(batch), strict=True):
             found.tests += 1

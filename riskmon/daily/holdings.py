@@ -20,7 +20,7 @@ _NEWS_DAYS = 31  # before a fund's last NAV; late prices or a correction may rev
 
 def read_the_holdings(run: RunContext) -> None:
     """Call it once the limits are checked."""
-    if not any(spec.input == "replay" for spec in run.settings.models.values()):
+    if not run.settings.models_on_holdings:
         return
     connection = run.connection
     with connection.begin():
@@ -37,7 +37,7 @@ def read_the_holdings(run: RunContext) -> None:
 def _split(run: RunContext, reader: PortfolioReader, breach: replays.Breach) -> BreachSplit | None:
     """How trades and the market moved the holdings' VaR on the day that the breach began."""
     settings, mandate = run.settings, run.settings.mandate(breach.code, breach.began)
-    names = sorted(name for name, spec in settings.models.items() if spec.input == "replay")
+    names = settings.models_on_holdings
     model = mandate.model if mandate.model in names else names[0]
     spec, span = settings.models[model], (breach.fund_id, breach.before, breach.began)
     (returns,) = official.read_returns(run.connection, [span], spec.window)

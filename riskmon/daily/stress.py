@@ -1,4 +1,4 @@
-"""The stress step: which funds are due, their tests, their alerts, and checking stored tests."""
+"""The stress step: which funds are due, their tests, and their alerts."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -77,10 +77,12 @@ class Tester:
 
     def tests(self, orders: Sequence[Order]) -> list[StressTest]:
         reader = PortfolioReader(self.connection, self.factors)
-        held = [order for order in orders if order.has_holdings]
-        portfolios = reader.portfolios({o.id: (o.as_of, o.as_of) for o in held}) if held else {}
+        revalued = [order for order in orders if order.has_holdings]
+        portfolios = (
+            reader.portfolios({o.id: (o.as_of, o.as_of) for o in revalued}) if revalued else {}
+        )
         for eve in {own.start.astype(date) for own in self.scenarios if own.start is not None}:
-            if early := {o.id: (eve, eve) for o in held if o.earlier is None and eve < o.as_of}:
+            if early := {o.id: (eve, eve) for o in revalued if o.earlier is None and eve < o.as_of}:
                 for fund_id, found in reader.portfolios(early).items():
                     portfolios[fund_id] += found
         every = [portfolio for own in portfolios.values() for portfolio in own]
@@ -110,7 +112,8 @@ def _named(test: StressTest, in_force: Sequence[Portfolio]) -> StressTest:
     if test.method != "holdings":
         return test
     found = with_main_drivers(test.estimates)
-    names = {label.code: label.name for own in in_force for label in own.labels if label.name}
+    pairs = (pair for own in in_force for pair in zip(own.holdings.codes, own.names, strict=True))
+    names = {code: name for code, name in pairs if name}
     shown = tuple(
         f"{names[code]} ({code})" if names.get(code, code) != code else code for code in found.names
     )
@@ -131,13 +134,15 @@ def tested_funds(connection: Connection, settings: Settings, until: date) -> lis
 def order_for(fund: Fund, settings: Settings) -> Order:
     """The reverse test asks about the fund's stress limit, if it has one."""
     loss = settings.mandate(fund.code, fund.as_of).stress_limit or settings.stress.reverse_loss
-    held = fund.portfolio_date is not None
-    return Order(fund.id, fund.code, fund.as_of, settings.currency_of(fund.code), loss, held)
+    has_holdings = fund.portfolio_date is not None
+    return Order(
+        fund.id, fund.code, fund.as_of, settings.currency_of(fund.code), loss, has_holdings
+    )
 
 
 def batches(orders: Sequence[Order]) -> Iterator[Sequence[Order]]:
-    for held, size in ((False, _FUNDS_AT_ONCE), (True, _PORTFOLIOS_AT_ONCE)):
-        own = [order for order in orders if order.has_holdings == held]
+    for has_holdings, size in ((False, _FUNDS_AT_ONCE), (True, _PORTFOLIOS_AT_ONCE)):
+        own = [order for order in orders if order.has_holdings == has_holdings]
         yield from (own[start : start + size] for start in range(0, len(own), size))
 
 
@@ -229,13 +234,20 @@ def _due(
         known = not any(settled < end <= fund.as_of for end in endings)
         if known and not changed and (fund.as_of - tested).days < OLDEST // 2:
             order = order._replace(earlier=stored.test)
-        held = stored.test.portfolio_date
+        tested_portfolio = stored.test.portfolio_date
         if _period(fund.as_of, settings) > _period(tested, settings) or (
-            fund.portfolio_date and not held
+            fund.portfolio_date and not tested_portfolio
         ):
             orders.append(order)
-        elif held and fund.portfolio_date and fund.portfolio_date != held.astype(date):
-            traded[fund.id], waiting[fund.id] = (held.astype(date), fund.portfolio_date), order
+        elif (
+            tested_portfolio
+            and fund.portfolio_date
+            and fund.portfolio_date != tested_portfolio.astype(date)
+        ):
+            traded[fund.id], waiting[fund.id] = (
+                (tested_portfolio.astype(date), fund.portfolio_date),
+                order,
+            )
     changes = store.turnover(run.connection, traded)
     least = settings.stress.holdings_change
     return orders + [waiting[fund_id] for fund_id, change in changes.items() if change >= least]

@@ -39,12 +39,12 @@ def _main_currency(terms: Sequence[Terms], weights: Floats, rules: Rules) -> str
     stated = {own.currency for own in terms} - {None}
     if len(stated) < 2:
         return stated.pop() if stated else None
-    held: dict[str, float] = defaultdict(float)
+    sizes: dict[str, float] = defaultdict(float)
     for own, weight in zip(terms, np.abs(weights).tolist(), strict=True):
         if own.currency:
-            held[own.currency] += weight
-    ranked = sorted(held, key=lambda name: -held[name])
-    if sum(held[name] for name in ranked[1:]) <= (1 - rules.min_coverage) * np.abs(weights).sum():
+            sizes[own.currency] += weight
+    ranked = sorted(sizes, key=lambda name: -sizes[name])
+    if sum(sizes[name] for name in ranked[1:]) <= (1 - rules.min_coverage) * np.abs(weights).sum():
         return ranked[0]
     return Reason(
         "currency",

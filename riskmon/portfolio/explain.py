@@ -257,11 +257,9 @@ def _traded(book: Book, changes: Mapping[str, float]) -> Book:
         derivative[book.options.rows] = True
     for code, wanted in changes.items():
         rows = np.flatnonzero(codes == code)  # several lines under one code keep their proportions
-        held = exposures[rows].sum()
-        sizes = (
-            exposures[rows] * (wanted / held) if held else np.full(len(rows), wanted / len(rows))
-        )
-        scaled = weights[rows] * (wanted / held if held else 0.0)
+        now = exposures[rows].sum()
+        sizes = exposures[rows] * (wanted / now) if now else np.full(len(rows), wanted / len(rows))
+        scaled = weights[rows] * (wanted / now if now else 0.0)
         weights[rows], exposures[rows] = np.where(derivative[rows], scaled, sizes), sizes
     cash = book.holdings.codes.index(CASH)
     weights[cash] += book.weights.sum() - weights.sum()

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 
 # "share" is anything that is valued by its own prices, and "future" includes a swap on a price.
 Kind = Literal["share", "cash", "forward", "future", "bond", "bond_future", "option"]
+VALUED_AS: dict[str, Kind] = {  # by the kind that a file or a table states
+    **dict.fromkeys(("share", "equity", "fund", "other"), "share"),
+    **{"cash": "cash", "forward": "forward", "future": "future", "swap": "future"},
+    **{"bond": "bond", "option": "option"},
+}
 Cause = Literal[
     "old_holdings", "old_prices", "old_factors", "unpriced", "short_history", "terms", "currency"
 ]
@@ -52,6 +57,11 @@ class Terms(NamedTuple):
     volatility_factor: str | None = None
     dividend_yield: float = 0.0
     delta: float | None = None  # per unit bought, so a put's is negative
+
+    def by_duration(self) -> Terms:
+        """These terms, but a future or swap with a duration is one on interest rates."""
+        on_rates = self.kind == "future" and self.duration
+        return self._replace(kind="bond_future") if on_rates else self
 
 
 SHARE = Terms()

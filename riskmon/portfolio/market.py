@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskmon.basics.arrays import Codes, Days, Floats, Ints
-from riskmon.portfolio.scenarios import FactorKind as FactorKind
+from riskmon.portfolio.scenarios import FactorKind
 
 Route = tuple[tuple[str, int], ...]  # exchange rates to multiply (1) or divide (-1) by
 

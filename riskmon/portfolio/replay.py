@@ -103,11 +103,11 @@ def replay_books(
     rows = range(first, first + len(books))
     for step, group in groupby(rows, lambda row: _rhythm(fund.dates, row, window)):
         own = list(group)
-        held = [books[row - first] for row in own]
-        valued = [pair[1] for pair in held if pair and isinstance(pair[1], Book)]
+        pairs = [books[row - first] for row in own]
+        valued = [pair[1] for pair in pairs if pair and isinstance(pair[1], Book)]
         dates, gaps = _timeline(fund, own[0] - window, own[-1], step)
         past = Past.of(market, valued, dates, rules.max_price_age) if valued else None
-        for index, pair in enumerate(held):
+        for index, pair in enumerate(pairs):
             as_of, span = dates[index + window], slice(index, index + window)
             if pair is None:
                 yield Replay(as_of)

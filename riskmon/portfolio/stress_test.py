@@ -198,12 +198,12 @@ def _estimated(
     outcomes, by_navs = [], {}
     for index, subject in enumerate(subjects):
         outcome, as_of = _Outcome(unvalued), subject.as_of
-        if held := [own for own in subject.portfolios if own.date <= as_of]:
-            found = _revalued(history, subject, held[-1], scenarios, markets, rules, ahead=ahead)
+        if known := [own for own in subject.portfolios if own.date <= as_of]:
+            found = _revalued(history, subject, known[-1], scenarios, markets, rules, ahead=ahead)
             estimates, note = (unvalued, found.text) if isinstance(found, Reason) else found
-            outcome = _Outcome(estimates, "holdings", held[-1].date, note)
+            outcome = _Outcome(estimates, "holdings", known[-1].date, note)
         if outcome.estimates is unvalued and len(subject.own.dates):
-            currency = subject.currency or (held[-1].currency if held else None)
+            currency = subject.currency or (known[-1].currency if known else None)
             by_navs[index] = NavFund(subject.own, currency, subject.loss)
         outcomes.append(outcome)
     regressed = estimate_from_navs(history, [*by_navs.values()], scenarios, ahead=ahead)

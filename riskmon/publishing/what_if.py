@@ -128,7 +128,7 @@ def try_trade(
 
 
 def _model(settings: Settings, mandate: Mandate, asked: str | None) -> str:
-    names = sorted(name for name, spec in settings.models.items() if spec.input == "replay")
+    names = settings.models_on_holdings
     if not names:
         raise UsageError(
             'No model reads holdings. Add [models.portfolio] with kind = "adaptive" and '

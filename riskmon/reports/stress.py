@@ -75,16 +75,18 @@ def _usual_reason(lines: Iterable[Line]) -> str | None:
 
 def track_record(lines: Iterable[Line]) -> str:
     """How the estimates from the eve of past episodes compare with what followed, if any do."""
-    errors, held = [], []
+    errors, inside = [], []
     for line in lines:
         real, estimate, low, high = line.realized, line.eve_estimate, line.eve_low, line.eve_high
         if not (real is None or estimate is None or low is None or high is None):
             errors.append(abs(estimate - real))
-            held += [low <= real <= high] if span(low, high) else []
+            inside += [low <= real <= high] if span(low, high) else []
     if not errors:
         return ""
     average = f" on average over {len(errors):,} cases" * (len(errors) > 1)
-    ranges = f" The range held in {sum(held):,} of the {len(held):,} that had one." * bool(held)
+    ranges = f" The range held in {sum(inside):,} of the {len(inside):,} that had one." * bool(
+        inside
+    )
     return (
         "Made on the eve of a past episode, the estimate missed what followed by "
         f"{100 * fmean(errors):.1f} points of NAV{average}.{ranges}"

@@ -216,6 +216,11 @@ class Settings(Section):
     def fund(self, code: str) -> FundSettings:
         return self.funds.get(code, _UNLISTED_FUND)
 
+    @property
+    def models_on_holdings(self) -> list[str]:
+        """The names, in order, of the models with `basis = "holdings"`."""
+        return sorted(name for name, spec in self.models.items() if spec.input == "replay")
+
     def currency_of(self, code: str) -> str | None:
         """The currency of the fund's NAVs, if the settings state it."""
         return self.fund(code).currency or self.currency

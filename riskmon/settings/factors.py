@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from riskmon.portfolio.market import FactorKind
+from riskmon.portfolio.scenarios import FactorKind
 from riskmon.settings.fields import Section
 
 _Currency = Annotated[str, StringConstraints(to_upper=True, pattern="^[A-Za-z]{3}$")]

@@ -45,7 +45,6 @@ class Stored:
     basis: Basis
     setup: str
     changed_from: date | None
-    made_on: date  # the date of its run
 
 
 class Fund(NamedTuple):
@@ -60,12 +59,12 @@ class Fund(NamedTuple):
 
 def funds(connection: Connection, until: date, ids: Sequence[int] | None = None) -> list[Fund]:
     """All funds, or these, that have a NAV or a portfolio by a date."""
-    held = "SELECT max(date) FROM portfolio WHERE asset_id = a.id AND replaced_by IS NULL AND date"
+    last = "SELECT max(date) FROM portfolio WHERE asset_id = a.id AND replaced_by IS NULL AND date"
     sql = f"""
-        SELECT a.id, a.code, as_of, ({held} <= as_of), coalesce(w.dormant, false)
+        SELECT a.id, a.code, as_of, ({last} <= as_of), coalesce(w.dormant, false)
         FROM asset a LEFT JOIN watch_state w ON w.asset_id = a.id, LATERAL (
             SELECT coalesce((SELECT max(date) FROM nav_return WHERE asset_id = a.id
-                             AND date <= :until), ({held} <= :until)) AS as_of OFFSET 0) l
+                             AND date <= :until), ({last} <= :until)) AS as_of OFFSET 0) l
         WHERE kind = 'fund' AND as_of IS NOT NULL
           AND (CAST(:ids AS int[]) IS NULL OR a.id = ANY(:ids))
         ORDER BY a.id
@@ -263,21 +262,18 @@ def _read(connection: Connection, tests: str, **parameters: Any) -> list[Stored]
         FROM {tests} ORDER BY t.asset_id
     """
     found = rows(connection, sql, **parameters)
-    sql = """
-        SELECT o.id, setup, run.as_of FROM stress_round o JOIN run ON run.id = run_id
-        WHERE o.id = ANY(:ids)
-    """
+    sql = "SELECT id, setup FROM stress_round WHERE id = ANY(:ids)"
     setups = {}
-    for own, setup, day in rows(connection, sql, ids=[*{row.round_id for row in found}]):
+    for own, setup in rows(connection, sql, ids=[*{row.round_id for row in found}]):
         ids = json.loads(setup)["scenarios"]
-        setups[own] = setup, day, np.argsort(ids).argsort(), tuple(defined[each] for each in ids)
+        setups[own] = setup, np.argsort(ids).argsort(), tuple(defined[each] for each in ids)
     stored = []
     for row, results in zip(found, decoded(_RESULTS, [row.results for row in found]), strict=True):
-        setup, day, ranks, own = setups[row.round_id]
+        setup, ranks, own = setups[row.round_id]
         test = _test(row, own, results[results["scenario_id"].argsort()[ranks]])
         basis = Basis(row.currency, row.reverse_loss, row.factor_digest, row.settled_digest)
         stored.append(
-            Stored(row.asset_id, row.code, row.round_id, test, basis, setup, row.changed_from, day)
+            Stored(row.asset_id, row.code, row.round_id, test, basis, setup, row.changed_from)
         )
     return stored
 

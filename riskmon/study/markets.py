@@ -10,18 +10,13 @@ from pydantic import ValidationError
 from riskmon.basics.arrays import Days
 from riskmon.basics.returns import derive_returns
 from riskmon.errors import InputError, UsageError
-from riskmon.portfolio.holdings import Holdings, Kind, Terms
+from riskmon.portfolio.holdings import VALUED_AS, Holdings, Terms
 from riskmon.portfolio.market import Factor, Market, Prices
 from riskmon.settings.factors import FactorSettings
 from riskmon.study.inputs import checked_series
 
 FactorKinds = Mapping[str, Mapping[str, Any] | str]
 
-_KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("share", "equity", "fund", "other"), "share"),
-    **{"cash": "cash", "forward": "forward", "future": "future", "swap": "future"},
-    **{"bond": "bond", "option": "option"},
-}
 # The columns of `v_holding` whose field of Terms has another name.
 _RENAMED = {"underlying": "prices", "underlying_price": "spot", "counter_currency": "against"}
 _TEXT = ("currency", "against", "prices", "proxy", "spread", "volatility_factor")
@@ -141,9 +136,9 @@ def _one_holding(code: str, given: dict[str, Any]) -> Terms:
     dated = "duration" in given or "maturity" in given
     kind = str(given.pop("kind", "option" if "strike" in given else "bond" if dated else "share"))
     side = given.pop("option_type", None)
-    if kind.lower() not in _KINDS or side not in (None, "call", "put"):
+    if kind.lower() not in VALUED_AS or side not in (None, "call", "put"):
         raise InputError(
-            f"The kind of {code} is one of {', '.join(_KINDS)}, and an option_type call or put."
+            f"The kind of {code} is one of {', '.join(VALUED_AS)}, and an option_type call or put."
         )
     for name, most in _FRACTIONS.items():
         if abs(given.get(name, 0)) > most:
@@ -151,7 +146,4 @@ def _one_holding(code: str, given: dict[str, Any]) -> Terms:
     given |= {name: str(given[name]).upper() for name in ("currency", "against") if name in given}
     if "maturity" in given:
         given["maturity"] = np.datetime64(given["maturity"].date())
-    terms = Terms(_KINDS[kind.lower()], call=side and side == "call", **given)
-    return (
-        terms._replace(kind="bond_future") if terms.kind == "future" and terms.duration else terms
-    )
+    return Terms(VALUED_AS[kind.lower()], call=side and side == "call", **given).by_duration()

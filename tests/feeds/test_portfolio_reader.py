@@ -20,8 +20,8 @@ def load(site, command, text, *flags):
 def read(site, first=DAY):
     with connect_to_change(site.workspace) as connection:
         reader, fund = PortfolioReader(connection, {}), assets.require(connection, "fund", "F")
-        held = reader.portfolios({fund: (first, DAY)})[fund]
-        return held, reader.market(held, date(2024, 1, 1), DAY)
+        portfolios = reader.portfolios({fund: (first, DAY)})[fund]
+        return portfolios, reader.market(portfolios, date(2024, 1, 1), DAY)
 
 
 def test_portfolios_start_with_the_one_in_force_and_a_held_fund_has_its_navs(site):
@@ -29,10 +29,10 @@ def test_portfolios_start_with_the_one_in_force_and_a_held_fund_has_its_navs(sit
     load(site, "holdings", "date,ticker,weight\n" + "".join(lines), "--fund", "F")
     load(site, "prices", "date,Z\n2024-03-27,100\n2024-03-28,110\n", "--layout", "wide")
     load(site, "ingest", "fund,date,nav\nINNER,2024-03-27,10\nINNER,2024-03-28,9\n")
-    held, market = read(site, date(2024, 3, 20))
-    assert [str(each.holdings.date) for each in held] == ["2024-03-18", "2024-03-25"]
-    assert held[0].holdings.codes == ("INNER", "Z")
-    returns = [market.prices[terms.prices].returns for terms in held[0].holdings.terms]
+    portfolios, market = read(site, date(2024, 3, 20))
+    assert [str(each.holdings.date) for each in portfolios] == ["2024-03-18", "2024-03-25"]
+    assert portfolios[0].holdings.codes == ("INNER", "Z")
+    returns = [market.prices[terms.prices].returns for terms in portfolios[0].holdings.terms]
     np.testing.assert_allclose(returns, [[np.nan, -0.1], [np.nan, 0.1]])
 
 
@@ -50,20 +50,22 @@ def test_a_holding_finds_its_prices_by_any_identifier_that_is_its_own(site):
     load(site, "prices", prices, "--layout", "wide")
 
     def last_returns():
-        (held,), market = read(site)
-        keys = dict(zip(held.holdings.codes, (t.prices for t in held.holdings.terms), strict=True))
+        (portfolio,), market = read(site)
+        keys = dict(
+            zip(portfolio.holdings.codes, (t.prices for t in portfolio.holdings.terms), strict=True)
+        )
         found = {code: market.prices[key] for code, key in keys.items() if key in market.prices}
-        return held, {code: round(own.returns[-1], 9) for code, own in found.items()}
+        return portfolio, {code: round(own.returns[-1], 9) for code, own in found.items()}
 
-    held, returns = last_returns()
-    assert (returns, held.holdings.terms[1].duration, held.net_assets) == ({"A": 0.1}, 5, 100)
+    portfolio, returns = last_returns()
+    assert (returns, portfolio.holdings.terms[1].duration) == ({"A": 0.1}, 5)
     site.sql("DELETE FROM pending")
     stated = "security,ticker,duration,spread\nGB000000SSS1,S,,\nGB000000BBB1,,6.5,IG\nZ,,1,\n"
     assert "No fund holds Z" in load(site, "securities", stated).out
     assert site.column("SELECT since FROM pending") == [DAY]
-    held, returns = last_returns()
+    portfolio, returns = last_returns()
     assert returns == {"A": 0.1, "GB000000SSS1": 0.2}
-    assert (held.holdings.terms[1].duration, held.holdings.terms[1].spread) == (6.5, "IG")
+    assert (portfolio.holdings.terms[1].duration, portfolio.holdings.terms[1].spread) == (6.5, "IG")
     load(site, "securities", "security,duration\nGB000000BBB1,\n")
     bond = site.sql("SELECT duration, spread FROM v_holding WHERE kind = 'bond'")
     assert bond == [{"duration": 5, "spread": "IG"}]

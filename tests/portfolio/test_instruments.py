@@ -40,10 +40,10 @@ def test_a_bond_has_quantlibs_yield_duration_and_convexity(coupon, days, frequen
 def test_a_bond_is_revalued_as_quantlib_reprices_it(shift, within):
     bond, basis = quantlib_bond(0.04, 3700, 2)
     terms = Terms("bond", coupon=0.04, maturity=DAYS[-1] + 3700, credit=False)
-    held = holdings(-1, T=(1.0, terms._replace(price=bond.cleanPrice(0.035, *basis))))
+    portfolio = holdings(-1, T=(1.0, terms._replace(price=bond.cleanPrice(0.035, *basis))))
     moves = Moves(np.empty((0, 1)), dict.fromkeys(["Y2", "Y10"], np.array([shift])), np.zeros(1))
     exact = bond.dirtyPrice(0.035 + shift, *basis) / bond.dirtyPrice(0.035, *basis) - 1
-    assert revalue(book_of(held, market_of(), "USD"), moves).total == pytest.approx(
+    assert revalue(book_of(portfolio, market_of(), "USD"), moves).total == pytest.approx(
         exact, abs=within
     )
 
@@ -80,7 +80,7 @@ def test_a_written_option_is_sized_by_its_weight_and_revalued_at_its_implied_vol
     price = quantlib_option(-1, spot, 0.9 * spot, 60, 0.35, rate, 0)
     after = quantlib_option(-1, 0.8 * spot, 0.9 * spot, 60, 0.5, rate, 0)
     terms = Terms("option", prices="INDEX", call=False, strike=0.9 * spot, maturity=DAYS[-1] + 60)
-    held = holdings(-1, PUT=(-0.01, terms._replace(price=price)), CASH=1.01)
+    portfolio = holdings(-1, PUT=(-0.01, terms._replace(price=price)), CASH=1.01)
     moves = Moves(np.array([[-0.2]]), {"VOL": np.array([0.15])}, np.zeros(1))
-    total = revalue(book_of(held, market_of(), "USD"), moves).total
+    total = revalue(book_of(portfolio, market_of(), "USD"), moves).total
     assert total == pytest.approx(-0.01 * (after / price - 1), abs=1e-9)

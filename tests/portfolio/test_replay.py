@@ -71,9 +71,9 @@ def test_the_replay_of_every_kind_of_holding_equals_a_slow_twin():
 
 @pytest.mark.parametrize(("kind", "decay"), [("hs", 1), ("ewma", 0.94)])
 def test_contributions_are_covariances_with_days_weighted_as_the_model_does(kind, decay):
-    held = holdings(-1, A=0.9, B=-0.3, EUROS=(0.4, Terms("cash", "EUR")))
-    found = today(held, spec=ModelSpec(kind=kind, window=200))
-    parts = MOVES[["A", "B", "EURUSD"]].iloc[-200:] * held.weights
+    portfolio = holdings(-1, A=0.9, B=-0.3, EUROS=(0.4, Terms("cash", "EUR")))
+    found = today(portfolio, spec=ModelSpec(kind=kind, window=200))
+    parts = MOVES[["A", "B", "EURUSD"]].iloc[-200:] * portfolio.weights
     covariance = np.cov(parts.T, aweights=decay ** np.arange(199, -1, -1.0))
     shares = covariance.sum(axis=1) / covariance.sum()
     assert found.by_holding == pytest.approx(shares)
@@ -171,7 +171,7 @@ def ended(*names):
 
 
 @pytest.mark.parametrize(
-    ("held", "market", "cause", "words"),
+    ("portfolio", "market", "cause", "words"),
     [
         (holdings(280, A=1), MARKET, "old_holdings", "53 days old"),
         (holdings(-1, A=0.8, X=0.2), MARKET, "unpriced", "X (20.0%) lacks prices"),
@@ -189,16 +189,16 @@ def ended(*names):
         (holdings(-1, NEW=0.5, T=(0.5, BOND)), MARKET, "short_history", "only 89 days"),
     ],
 )
-def test_there_is_a_named_reason_in_place_of_a_doubtful_figure(held, market, cause, words):
-    found = today(held, market=market)
+def test_there_is_a_named_reason_in_place_of_a_doubtful_figure(portfolio, market, cause, words):
+    found = today(portfolio, market=market)
     assert (found.made, found.reason.cause) == (False, cause)
     assert words in found.reason.text
 
 
 def test_a_fund_without_a_currency_takes_that_of_nearly_all_its_holdings():
     def of(share):
-        held = holdings(-1, A=(share, Terms(currency="USD")), E=(1 - share, EUROS))
-        return today(held, currency=None), today(held)
+        portfolio = holdings(-1, A=(share, Terms(currency="USD")), E=(1 - share, EUROS))
+        return today(portfolio, currency=None), today(portfolio)
 
     assert np.array_equal(*(found.returns for found in of(0.95)))
     assert of(0.6)[0].reason.cause == "currency"

@@ -110,21 +110,21 @@ def test_a_shock_to_a_kind_leads_the_other_factors_as_their_mean():
 def test_a_shock_to_currencies_moves_every_other_against_the_funds_own():
     cash = {code: (0.25, Terms("cash", code)) for code in ("EUR", "JPY", "USD")}
     for currency in ("USD", "JPY"):
-        held = holdings(-1, **cash, CASH=0.25)
-        found = stressed([shock(currencies=-0.2)], held, currency=currency).estimates
+        portfolio = holdings(-1, **cash, CASH=0.25)
+        found = stressed([shock(currencies=-0.2)], portfolio, currency=currency).estimates
         assert found.value == pytest.approx(-0.1)
 
 
 def test_written_options_lose_nonlinearly_and_on_both_sides():
     puts, calls = put(-1, -2.0, strike=0.9), put(-1, -2.0, strike=1.1)._replace(call=True)
-    held = holdings(-1, P=(-0.02, puts), C=(-0.02, calls), CASH=1.04)
-    test = stressed([shock(True, INDEX=size) for size in (-0.05, -0.2, 0.2)], held, loss=0.1)
+    portfolio = holdings(-1, P=(-0.02, puts), C=(-0.02, calls), CASH=1.04)
+    test = stressed([shock(True, INDEX=size) for size in (-0.05, -0.2, 0.2)], portfolio, loss=0.1)
     small, large, up = test.estimates.value
     assert large < 10 * small < 0
     assert up < -0.1
     reverse = test.estimates.reverse
     assert reverse.moves[0][0] == "INDEX"
-    assert stressed([shock(INDEX=reverse.moves[0][1])], held).estimates.value == pytest.approx(
+    assert stressed([shock(INDEX=reverse.moves[0][1])], portfolio).estimates.value == pytest.approx(
         -0.1, abs=0.002
     )
 
@@ -145,9 +145,9 @@ def test_navs_alone_follow_the_factors_and_are_checked_on_the_eve_of_each_episod
 
 def test_a_test_sees_nothing_after_its_date():
     scenarios, navs = [shock(rates=0.01), EARLY, LATE], LEVELS["A"].iloc[:281]
-    for held in ((), (mixed(275), mixed(300))):
+    for portfolio in ((), (mixed(275), mixed(300))):
         whole, known = (
-            stressed(scenarios, *held, navs=navs, levels=levels, loss=0.1)
+            stressed(scenarios, *portfolio, navs=navs, levels=levels, loss=0.1)
             for levels in (LEVELS, LEVELS.iloc[:281])
         )
         assert [*whole.lines()] == [*known.lines()]
@@ -185,8 +185,8 @@ def test_a_fund_gets_a_reason_and_never_a_small_number(scenario, given, why):
 
 def test_an_episode_that_a_bonds_curve_does_not_reach_is_named():
     levels = LEVELS.assign(Y2=LEVELS["Y2"].iloc[100:], Y10=LEVELS["Y10"].iloc[100:])
-    held = holdings(-1, A=0.5, T=(0.5, Terms("bond", duration=5.0)))
-    assert stressed([BEFORE], held, levels=levels).estimates.why == Why.NOT_REACHED
+    portfolio = holdings(-1, A=0.5, T=(0.5, Terms("bond", duration=5.0)))
+    assert stressed([BEFORE], portfolio, levels=levels).estimates.why == Why.NOT_REACHED
 
 
 def test_the_reverse_test_finds_the_likeliest_move_and_counts_its_like():

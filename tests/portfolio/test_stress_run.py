@@ -67,8 +67,8 @@ def test_stress_tests_are_made_when_due_kept_as_they_were_told_and_shown(site):
     site.configure(START + MODEL + FACTORS + SCENARIOS + FUNDS)
     site.run()
     first = results(site)
-    held, navs, alone = (first[fund, "fifth"] for fund in ("HELD", "NAVS", "ALONE"))
-    assert (held["method"], held["estimated_return"]) == ("holdings", pytest.approx(-0.1))
+    revalued, navs, alone = (first[fund, "fifth"] for fund in ("HELD", "NAVS", "ALONE"))
+    assert (revalued["method"], revalued["estimated_return"]) == ("holdings", pytest.approx(-0.1))
     assert navs["low"] < 0.8**1.2 - 1 == pytest.approx(navs["estimated_return"], abs=0.02)
     assert (alone["estimated_return"], alone["reason"]) == (None, "poor_fit")
     slide = first["NAVS", "slide"]

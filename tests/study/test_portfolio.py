@@ -87,29 +87,29 @@ def real(name, **options):
 
 
 def test_a_real_fund_of_young_shares_follows_its_holdings():
-    held = real("portfolios/ark-holdings").query("fund == 'ARKK' and date >= '2023-06-01'")
-    held = held.rename(columns={"ticker": "security"}).replace({"security": {"CASH.USD": "CASH"}})
-    prices = real("portfolios/ark-prices").query("date >= '2021' and ticker in @held.security")
+    table = real("portfolios/ark-holdings").query("fund == 'ARKK' and date >= '2023-06-01'")
+    table = table.rename(columns={"ticker": "security"}).replace({"security": {"CASH.USD": "CASH"}})
+    prices = real("portfolios/ark-prices").query("date >= '2021' and ticker in @table.security")
     navs = real("portfolios/ark-navs").query("fund == 'ARKK'").set_index("date")["nav"]
     prices = prices.pivot_table(index="date", columns="ticker", values="close")
-    days = riskmon.Portfolio(held, prices, navs=navs[: held["date"].max()]).forecast_var()
+    days = riskmon.Portfolio(table, prices, navs=navs[: table["date"].max()]).forecast_var()
     assert days["var"].notna().all()
     assert days["hypothetical_return"].corr(days["realized_return"]) > 0.995
 
 
 def test_a_real_treasury_portfolio_follows_a_treasury_fund():
-    held = real("portfolios/bond-holdings").query(
+    table = real("portfolios/bond-holdings").query(
         "fund == 'IBTM' and asset_class == 'Fixed Income'"
     )
-    held = held.assign(security=held["isin"], coupon=held["coupon"] / 100)
-    held = held[["date", "security", "weight", "coupon", "maturity", "price"]]
+    table = table.assign(security=table["isin"], coupon=table["coupon"] / 100)
+    table = table[["date", "security", "weight", "coupon", "maturity", "price"]]
     kinds = {
         f"UST{n}Y": {"kind": "yield", "currency": "USD", "years": n} for n in (2, 5, 7, 10, 20)
     }
     yields = real("markets/factors").query("factor in @kinds")
     yields = yields.pivot_table(index="date", columns="factor", values="value")[:"2016-08-04"]
     fund = real("markets/etfs").query("ticker == 'IEF'").set_index("date")["close"]
-    portfolio = riskmon.Portfolio(held, None, yields, kinds)
+    portfolio = riskmon.Portfolio(table, None, yields, kinds)
     replayed = portfolio.var().returns
     actual = fund.reindex(yields.index).pct_change()[replayed.index]
     assert replayed.corr(actual) > 0.97

@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.basics.returns import REVERSAL
-from riskmon.portfolio.holdings import SHARE, Holdings, Kind, Terms
+from riskmon.portfolio.holdings import SHARE, VALUED_AS, Holdings, Terms
 from riskmon.portfolio.market import Market, Prices
 from riskmon.settings.factors import FactorSettings
 from riskmon.store.bulk import Record
@@ -33,30 +33,15 @@ _RETURNS = Record(
 )
 _LEVELS = Record(date="date", nav="double")
 _PRICE_LEAD = timedelta(days=31)  # the price that a window starts from may be older than it
-_KINDS: dict[str | None, Kind] = {
-    **{"cash": "cash", "forward": "forward", "future": "future", "swap": "future"},
-    **{"bond": "bond", "option": "option"},
-}
 _GOVERNMENT = re.compile(r"treasur(y|ies)|governments?|govt|sovereigns?|gilts?", re.IGNORECASE)
-
-
-class Label(NamedTuple):
-    """How a holding is shown and grouped."""
-
-    code: str
-    name: str | None
-    sector: str | None
-    currency: str | None
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """One date's holdings in the order of their codes, with a label for each."""
+    """One date's holdings in the order of their codes, with any name of each."""
 
     holdings: Holdings
-    labels: tuple[Label, ...]
-    net_assets: float | None
-    currency: str | None  # the fund's, if its file names it
+    names: tuple[str | None, ...]
 
 
 class _Source(NamedTuple):
@@ -67,7 +52,8 @@ class _Source(NamedTuple):
 
 
 class _Security(NamedTuple):
-    label: Label
+    code: str
+    name: str | None
     terms: Terms
 
 
@@ -93,7 +79,7 @@ class PortfolioReader:
         current = "asset_id = w.id AND replaced_by IS NULL"
         telling = ", ".join(column for column in _DAILY.values() if column != "price")
         sql = f"""
-            SELECT w.id, p.date, p.net_assets, p.currency, h.*
+            SELECT w.id, p.date, p.currency, h.*
             FROM unnest(CAST(:ids AS int[]), CAST(:first AS date[]), CAST(:last AS date[]))
                 w (id, first, last)
             CROSS JOIN LATERAL (
@@ -113,8 +99,8 @@ class PortfolioReader:
         weights = decoded(_WEIGHTS, [row.weights for row in found])
         self._learn({each for own in weights for each in own["terms_id"].tolist()})
         portfolios: dict[int, list[Portfolio]] = {fund: [] for fund in spans}
-        for row, held in zip(found, weights, strict=True):
-            portfolios[row.id].append(self._portfolio(row, held))
+        for row, lines in zip(found, weights, strict=True):
+            portfolios[row.id].append(self._portfolio(row, lines))
         self._last = dict(spans), portfolios
         return portfolios
 
@@ -155,13 +141,13 @@ class PortfolioReader:
         }
 
     def market(
-        self, held: Iterable[Portfolio], since: date, until: date, more: Iterable[Terms] = ()
+        self, portfolios: Iterable[Portfolio], since: date, until: date, more: Iterable[Terms] = ()
     ) -> Market:
         """All factors, and the returns that these portfolios and `more` need between two dates."""
         since = max(since, date.min + _PRICE_LEAD) - _PRICE_LEAD
         keys: set[str | None] = set()
         quoted: set[str | None] = set()
-        for terms in (*(portfolio.holdings.terms for portfolio in held), more):
+        for terms in (*(portfolio.holdings.terms for portfolio in portfolios), more):
             for each in terms:
                 keys.add(each.prices)
                 if each.proxy:
@@ -177,26 +163,23 @@ class PortfolioReader:
             prices[key] = self._with_levels(prices[key], self._sources[key].ids)
         return Market(prices, read_factors(self._connection, self._factors, since, until))
 
-    def _portfolio(self, row: Any, held: Any) -> Portfolio:
-        ids = held["terms_id"].tolist()
+    def _portfolio(self, row: Any, lines: Any) -> Portfolio:
+        ids = lines["terms_id"].tolist()
         known = [self._securities[each] for each in ids]
-        labels, terms = map(list, zip(*known, strict=True))
+        codes, names, terms = map(list, zip(*known, strict=True))
         if row.figures:
             places = dict(zip(ids, range(len(ids)), strict=True))
             for terms_id, *figures in _FIGURES.decode(row.figures).tolist():
                 terms[places[terms_id]] = _with_figures(terms[places[terms_id]], figures)
-        codes = [label.code for label in labels]
         order = sorted(range(len(ids)), key=codes.__getitem__)
         holdings = Holdings(
             np.datetime64(row.date),
             tuple(map(codes.__getitem__, order)),
-            held["weight"][order],
+            lines["weight"][order],
             tuple(map(terms.__getitem__, order)),
             row.currency,
         )
-        return Portfolio(
-            holdings, tuple(map(labels.__getitem__, order)), row.net_assets, row.currency
-        )
+        return Portfolio(holdings, tuple(map(names.__getitem__, order)))
 
     def _learn(self, ids: Iterable[int]) -> None:
         if not (new := [each for each in ids if each not in self._securities]):
@@ -209,8 +192,7 @@ class PortfolioReader:
                 codes = [f"the underlying of {row.code}"]
             sources = [self._source(codes, assets, navs_first=row.kind == "fund")]
             sources += [self._source([row.proxy], assets)] if row.proxy else []
-            label = Label(row.code, row.name, row.sector, row.currency)
-            self._securities[row.id] = _Security(label, _terms(row, sources))
+            self._securities[row.id] = _Security(row.code, row.name, _terms(row, sources))
 
     def _assets(self, codes: Collection[str | None]) -> dict[tuple[str, str], int]:
         """By kind and code, the ids of the securities and funds that have returns."""
@@ -262,7 +244,7 @@ def _terms(row: Any, sources: Sequence[_Source]) -> Terms:
     bond = row.kind is None and (row.duration is not None or row.maturity is not None)
     government = row.sector and _GOVERNMENT.fullmatch(row.sector)
     terms = SHARE._replace(
-        kind="bond" if bond else _KINDS.get(row.kind, "share"),
+        kind="bond" if bond else VALUED_AS.get(row.kind, "share"),
         currency=row.currency,
         prices=sources[0].key,
         proxy=sources[1].key if row.proxy else None,
@@ -273,7 +255,7 @@ def _terms(row: Any, sources: Sequence[_Source]) -> Terms:
         **{name: getattr(row, name) for name in ("coupon", "strike", "spread", "ytm", "delta")},
         **{name: getattr(row, name) for name in ("duration", "spread_duration", "volatility")},
     )
-    return _by_duration(terms)
+    return terms.by_duration()
 
 
 def _with_figures(terms: Terms, figures: Sequence[float]) -> Terms:
@@ -283,14 +265,7 @@ def _with_figures(terms: Terms, figures: Sequence[float]) -> Terms:
         for name, value in zip(_DAILY, figures, strict=True)
         if value == value and getattr(terms, name) is None
     }
-    return _by_duration(terms._replace(**given))
-
-
-def _by_duration(terms: Terms) -> Terms:
-    """A future or swap with a duration is one on interest rates."""
-    return (
-        terms._replace(kind="bond_future") if terms.kind == "future" and terms.duration else terms
-    )
+    return terms._replace(**given).by_duration()
 
 
 def spliced(series: Sequence[Prices]) -> Prices:
