@@ -57,6 +57,15 @@ NOTICE_TOPICS = {
         "NAV departs from the holdings",
         "Have the NAV, any payout and the holdings file checked.",
     ),
+    "suspect_price": Topic(
+        113, "data", "Suspect price of a holding", "Load the right price, or say what happened:"
+    ),
+    "unstated_currency": Topic(
+        114,
+        "data",
+        "Currency risk is left out",
+        "Have the currency stated by `riskmon securities`.",
+    ),
     "exceedance": Topic(120, "exceedances", "VaR exceeded"),
     "unknown_fund": Topic(
         160,

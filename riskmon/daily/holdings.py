@@ -1,15 +1,16 @@
-"""What a run learns from funds' holdings: NAVs that depart from them, and why a breach began."""
+"""What a run learns from holdings: doubtful NAVs, prices and currencies, and why a breach began."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 import numpy as np
 
 from riskmon.alerts.commands import Remedy
 from riskmon.alerts.records import Notice
-from riskmon.basics.wording import listed, one_line
+from riskmon.basics.wording import command_line, listed, one_line
 from riskmon.daily.context import RunContext
 from riskmon.portfolio.explain import DEPARTURE_LOOKBACK, departures, split_change
+from riskmon.reports.holdings import guessed_sentence
 from riskmon.results import BreachSplit
 from riskmon.store.alerting import notices
 from riskmon.store.forecasts import official, replays
@@ -25,6 +26,7 @@ def read_the_holdings(run: RunContext) -> None:
     connection = run.connection
     with connection.begin():
         _tell_departures(run)
+        notices.add(connection, [*_suspect_prices(run), *_unstated_currencies(run)])
         breaches = replays.unsplit_breaches(connection, run.as_of - timedelta(days=_NEWS_DAYS))
     reader = PortfolioReader(connection, run.settings.factors)
 
@@ -56,6 +58,41 @@ def _split(run: RunContext, reader: PortfolioReader, breach: replays.Breach) -> 
     return BreachSplit(breach.before, days or 1, change.before, change.market, trades)
 
 
+def _suspect_prices(run: RunContext) -> Iterator[Notice]:
+    """A real crash that stays suspect would be missing from the VaR of every fund that holds it."""
+    since = run.as_of - timedelta(days=_NEWS_DAYS)
+    for code, day, move, funds in replays.suspect_prices(run.connection, since, run.as_of):
+        holders = listed([one_line(fund, 40) for fund in funds], 5)
+        text = (
+            f"The price of {one_line(code, 40)} moved {move:+.1%} on {day}. Until that is "
+            f"explained, the VaR and stress tests of {holders} leave the move out."
+        )
+        commands = [
+            command_line("adjust", [code, str(day)], f"--security {flags}")
+            for flags in (
+                '--accept --note "the move is real"',
+                '--split RATIO --note "share split"',
+            )
+        ]
+        facts = {"text": text, "commands": commands}
+        yield Notice("suspect_price", None, day, facts, f"{code} {day} {move:.4f}")
+
+
+def _unstated_currencies(run: RunContext) -> Iterator[Notice]:
+    """A holding without a currency is taken to be in its holder's, which a held fund may not be."""
+    settings = run.settings
+    if len({settings.currency, *map(settings.currency_of, settings.funds)} - {None}) < 2:
+        return
+    for holder, fund in replays.funds_held_without_currency(run.connection):
+        own, other = settings.currency_of(holder), settings.currency_of(fund)
+        if own and other and own != other:
+            text = (
+                f"It holds {one_line(fund, 40)}, whose NAVs are in {other}. The holding states "
+                f"no currency, so its VaR and stress tests leave out {other} against {own}."
+            )
+            yield Notice("unstated_currency", holder, None, {"text": text}, f"{holder} {fund}")
+
+
 def _tell_departures(run: RunContext) -> None:
     """Each is told once, and again if a correction leaves the NAV wrong in another way."""
     connection = run.connection
@@ -76,11 +113,8 @@ def _notice(
 ) -> Notice:
     text = (
         f"On {day} its NAV made {actual:+.2%}, but its holdings made {holdings.value:+.2%}. They "
-        f"usually agree within {usual:.2%}."
+        f"usually agree within {usual:.2%}.{guessed_sentence(holdings.guessed)}"
     )
-    if holdings.guessed:
-        names = listed([one_line(code, 40) for code in holdings.guessed], 3)
-        text += f" That day's return of {names} is missing or suspect, and was filled in."
     lower = actual < holdings.value
     payout = "a payout that was not recorded, " * lower
     text += f" The cause may be a wrong NAV, {payout}a wrong price or a misread holdings file."

@@ -14,9 +14,7 @@ from riskmon.portfolio.instruments import bond_figures, implied_volatility, opti
 from riskmon.portfolio.market import Curve, Market
 
 NO_PRICES = ""  # the name under which a holding that cannot be valued looks for prices
-_LEAST_SPREAD = (
-    0.0025  # a bond that yields less than this over the curve is taken as a government's
-)
+_LEAST_SPREAD = 0.0025  # over the curve; a bond that yields less is taken as a government's
 # Derivatives that state no exposure are sized by their weights, unless these are so small together
 # that they must be market values. An option's premium is immaterial below a fifth of this.
 _LEAST_EXPOSURE = 0.005
@@ -26,29 +24,50 @@ def book_of(
     holdings: Holdings, market: Market, currency: str | None, rules: Rules = RULES
 ) -> Book | Reason:
     """The book of a fund in `currency`, from what was known on the portfolio's date."""
-    terms = list(holdings.terms) or [SHARE] * len(holdings.codes)
+    terms = _with_index_currencies(holdings, market)
     if (currency := currency or holdings.currency) is None:
-        found = _main_currency(terms, holdings.weights, rules)
+        found = _main_currency(holdings, terms, rules)
         if isinstance(found, Reason):
             return found
         currency = found
     return _Binder(holdings, terms, market, currency, rules.max_price_age).book()
 
 
-def _main_currency(terms: Sequence[Terms], weights: Floats, rules: Rules) -> str | Reason | None:
-    stated = {own.currency for own in terms} - {None}
-    if len(stated) < 2:
-        return stated.pop() if stated else None
+def _with_index_currencies(holdings: Holdings, market: Market) -> list[Terms]:
+    """Each holding's terms. One that states no currency takes that of its price factor."""
+    terms = list(holdings.terms) or [SHARE] * len(holdings.codes)
+    quoted_in = {
+        name: factor.currency
+        for name, factor in market.factors.items()
+        if factor.kind == "price" and factor.currency and name not in market.prices
+    }
+    for row, (code, own) in enumerate(zip(holdings.codes, terms, strict=True)) if quoted_in else ():
+        if own.currency is None and (currency := quoted_in.get(own.prices or code)):
+            terms[row] = own._replace(currency=currency)
+    return terms
+
+
+def _main_currency(holdings: Holdings, terms: Sequence[Terms], rules: Rules) -> str | Reason | None:
+    """The currency of nearly all the portfolio, or the only one that a small part of it states."""
+    if not any(own.currency for own in terms):
+        return None
     sizes: dict[str, float] = defaultdict(float)
-    for own, weight in zip(terms, np.abs(weights).tolist(), strict=True):
+    weights, unstated = np.abs(holdings.weights), 0.0
+    for code, own, weight in zip(holdings.codes, terms, weights.tolist(), strict=True):
         if own.currency:
             sizes[own.currency] += weight
-    ranked = sorted(sizes, key=lambda name: -sizes[name])
-    if sum(sizes[name] for name in ranked[1:]) <= (1 - rules.min_coverage) * np.abs(weights).sum():
-        return ranked[0]
+        elif own.kind != "cash" and code.upper() != CASH:
+            unstated += weight
+    main, *others = sorted(sizes, key=lambda name: -sizes[name])
+    small = (1 - rules.min_coverage) * weights.sum()
+    # A file may state only the foreign currencies, so the rest need not be in the main one.
+    unstated = unstated if sizes[main] > small else 0.0
+    if sum(sizes[name] for name in others) + unstated <= small:
+        return main
+    names = [main, *others, *["one that is not stated"] * (unstated > 0)]
     return Reason(
         "currency",
-        f"The holdings are in {listed(ranked, 4)}, and the fund's own currency is not known. "
+        f"The holdings are in {listed(names, 4)}, and the fund's own currency is not known. "
         "Set the fund's `currency`.",
     )
 
@@ -88,7 +107,8 @@ class _Binder:
             return Reason(
                 "terms",
                 f"The size of {self._named(self.unsized)} is not known, since a derivative's value "
-                "does not show it. Load its exposure or notional, or an option's terms.",
+                "does not show it. Load its `exposure %` of net assets, its notional value beside "
+                "the market values, or an option's terms.",
             )
         foreign = self._foreign()
         linear = sorted(self.linear)

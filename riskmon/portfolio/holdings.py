@@ -33,7 +33,7 @@ class Terms(NamedTuple):
     """
 
     kind: Kind = "share"
-    currency: str | None = None  # of its prices or cash flows; by default the fund's
+    currency: str | None = None  # of its prices or cash flows; by default its factor's or fund's
     prices: str | None = None  # the security or price factor that moves it; by default its code
     proxy: str | None = None  # a security or price factor that stands in for missing returns
     # Of a derivative: the signed value of what it is written on, over net assets. A written option

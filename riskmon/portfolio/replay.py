@@ -259,7 +259,7 @@ def _too_little_priced(
 _REMEDIES: dict[Cause, str] = {
     "unpriced": "load them with `riskmon prices`, or name a proxy",
     "old_prices": "load them with `riskmon prices`",
-    "old_factors": "use `riskmon factors`",
+    "old_factors": "load what is missing with `riskmon factors`, and describe it in [factors.NAME]",
     "terms": "state what is missing with `riskmon securities`",
 }
 

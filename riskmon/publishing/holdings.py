@@ -16,7 +16,7 @@ def explain_losses(
 ) -> dict[tuple[str, date], str]:
     """By fund code and date, where the holdings' return is known: which of them made it."""
     return {
-        key: loss_sentence(actual, own.value, own.losers, own.losses)
+        key: loss_sentence(actual, own.value, own.losers, own.losses, own.guessed)
         for key, (actual, own) in replays.hypothetical_on(connection, wanted).items()
     }
 

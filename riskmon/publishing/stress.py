@@ -18,13 +18,16 @@ from riskmon.store.inputs import assets
 def worst_first(
     connection: Connection, settings: Settings, as_of: date, visible: Collection[str] | None = None
 ) -> list[str]:
-    """The tested funds' codes: those beyond their limit, then by their worst estimate."""
+    """The tested funds' codes: those beyond their limit, then by their worst estimate.
+
+    Funds without an estimate follow, by their own worst drawdown.
+    """
     ranks = {}
     for code, worst in store.worst(connection, as_of).items():
         if (visible is None or code in visible) and not settings.fund(code).benchmark_only:
             limit, value = settings.mandate(code, worst.as_of).stress_limit, worst.estimate
             beyond = limit is not None and value is not None and value < -limit
-            ranks[code] = not beyond, value is None, value or 0.0, code
+            ranks[code] = not beyond, value is None, value or worst.drawdown or 0.0, code
     return sorted(ranks, key=ranks.__getitem__)
 
 

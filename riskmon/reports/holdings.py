@@ -15,23 +15,37 @@ from riskmon.results import BreachSplit, HoldingShare, HoldingsRisk
 MOST_HOLDINGS = 100  # in the page's table
 _CHARTED = 10
 _NAMED = 3
+_LARGE_REST = 0.2  # of a loss; if more is unexplained, the returns that were filled in are named
 # In the order of portfolio.revalue.RISKS.
 _RISKS = ("Prices", "Currencies", "Interest rates", "Credit spreads", "Volatility")
 
 
 def loss_sentence(
-    actual: float, hypothetical: float, losers: Sequence[str], losses: Sequence[float]
+    actual: float,
+    hypothetical: float,
+    losers: Sequence[str],
+    losses: Sequence[float],
+    guessed: Sequence[str],
 ) -> str:
     """Which holdings made a day's return, and how much of it they leave unexplained."""
     named = [
         f"{one_line(code, 40)} ({loss:+.2%})"
         for code, loss in zip(losers[:_NAMED], losses, strict=False)
+        if round(loss, 4)  # of thousands of bonds, none leads
     ]
     led = f", led by {listed(named, _NAMED)}" if named else ""
+    rest = actual - hypothetical
+    doubt = guessed_sentence(guessed) if abs(rest) > _LARGE_REST * abs(actual) else ""
     return (
         f"Its holdings made {hypothetical:+z.2%} of NAV{led}. "
-        f"They leave {actual - hypothetical:+z.2%} unexplained."
+        f"They leave {rest:+z.2%} unexplained.{doubt}"
     )
+
+
+def guessed_sentence(guessed: Sequence[str]) -> str:
+    """A sentence, after a space, on the holdings whose return of one day was filled in, if any."""
+    names = listed([one_line(code, 40) for code in guessed], _NAMED)
+    return names and f" That day's return of {names} is missing or suspect, and was filled in."
 
 
 def contributors_sentence(risk: HoldingsRisk) -> str:

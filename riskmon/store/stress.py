@@ -226,7 +226,7 @@ def lowest_estimates(
 
 
 class Worst(NamedTuple):
-    """A fund's last test. All from `scenario` on is None if no scenario has an estimate."""
+    """A fund's last test. The scenario and its figures are None if none has an estimate."""
 
     as_of: date
     method: str
@@ -236,12 +236,14 @@ class Worst(NamedTuple):
     estimate: float | None  # a return, so a loss is negative
     low: float | None
     high: float | None
+    drawdown: float | None  # its own worst, which is read only if there is no estimate
 
 
 def worst(connection: Connection, until: date = date.max) -> dict[str, Worst]:
     """By code, the lowest estimate in the last test by a date, for each fund that has a test."""
     sql = f"""
-        SELECT a.code, as_of, method, portfolio_date, s.name, s.title, estimate, low, high
+        SELECT a.code, as_of, method, portfolio_date, s.name, s.title, estimate, low, high,
+               CASE WHEN worst_id IS NULL THEN (details::json #>> '{{extremes,2,0}}')::float8 END
         FROM asset a CROSS JOIN LATERAL (
             SELECT * FROM stress_test WHERE asset_id = a.id AND as_of <= :until {_LATEST}) t
         LEFT JOIN stress_scenario s ON s.id = worst_id

@@ -190,3 +190,33 @@ def test_a_trade_is_tried_without_being_stored_and_agrees_with_the_run(site):
     assert site.value("SELECT use FROM v_limit_use") == stored
     for wrong, said in ("X=20", "Write 20%"), ("X", "such as"), ("XX=1%", "Did you mean 'X'"):
         assert said in site.cli("what-if", "A", wrong, expect=2).err
+
+
+def test_a_crash_that_is_set_aside_as_suspect_is_told_until_it_is_accepted(site):
+    site.configure(OFFICIAL)
+    crash = np.where(np.arange(130) == 125, -0.6, Y)
+    site.ingest(navs_from((0.4 * X + 0.1 * crash)[70:], "A", str(DAYS[70])))
+    prices(site, navs_from(X, "X") + navs_from(crash, "Y") + navs_from(crash, "SOLD"))
+    later = daily({"X": 40, "Y": 10, "CASH": 50}, range(71, 131))
+    holdings(site, daily({"X": 60, "SOLD": 40}, [70]) + later)
+    site.run(DAYS[125])
+    site.run(DAYS[126])
+    mail = text_of(site.messages()[-1])
+    assert f"The price of Y moved -60.0% on {DAYS[126]}" in mail
+    assert "unexplained. That day's return of Y is missing or suspect" in mail
+    assert f"riskmon adjust Y {DAYS[126]} --security --accept" in mail
+    site.cli("adjust", "Y", DAYS[126], "--security", "--accept", "--note", "the move is real")
+    site.run(DAYS[127])
+    hypothetical = "SELECT hypothetical_return FROM v_hypothetical_return WHERE date = %s"
+    assert site.value(hypothetical, DAYS[126]) == pytest.approx(0.4 * X[125] - 0.06, 1e-4)
+    assert site.value("SELECT count(*) FROM notice WHERE kind = 'suspect_price'") == 1
+
+
+def test_a_held_fund_in_another_currency_is_told_if_the_holding_states_none(site):
+    site.configure(f"currency = 'EUR'\n{SETTINGS}[funds.X]\ncurrency = 'USD'")
+    site.ingest(fund(MIXED) + PRICES)
+    holdings(site, daily(MIXED, [130]))
+    site.run()
+    told = "SELECT facts ->> 'text' FROM notice WHERE kind = 'unstated_currency' AND fund = 'A'"
+    (text,) = site.column(told)
+    assert text.startswith("It holds X, whose NAVs are in USD.")

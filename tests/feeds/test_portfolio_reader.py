@@ -102,3 +102,10 @@ def test_a_new_price_is_queued_from_the_day_that_the_fund_first_held_it(site):
         site.sql("DELETE FROM pending")
         load(site, "prices", f"ticker,date,close\n{code},2024-03-01,10\n")
         assert site.column("SELECT since FROM pending") == [date(2024, 3, first)]
+
+
+def test_an_exposure_that_is_read_as_money_but_looks_like_a_share_is_doubted(site):
+    text = "date,ticker,market value,kind,exposure\n{0},A,1000000,equity,\n{0},F,0,future,{1}\n"
+    for exposure, doubted in (0.8, True), (800_000, False):
+        said = load(site, "holdings", text.format(DAY, exposure), "--fund", "F").err
+        assert ("'exposure %'" in said) == doubted

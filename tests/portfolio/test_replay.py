@@ -20,6 +20,7 @@ from riskmon.portfolio.revalue import RISKS
 from tests.portfolio.markets import (
     DATES,
     DAYS,
+    KINDS,
     LEVELS,
     fund,
     holdings,
@@ -202,6 +203,18 @@ def test_a_fund_without_a_currency_takes_that_of_nearly_all_its_holdings():
 
     assert np.array_equal(*(found.returns for found in of(0.95)))
     assert of(0.6)[0].reason.cause == "currency"
+    # The file may state only what is foreign, but cash says nothing either way.
+    half = {"E": (0.5, Terms(prices="B", currency="EUR"))}
+    assert today(holdings(-1, **half, A=0.5), currency=None).reason.cause == "currency"
+    assert today(holdings(-1, **half, CASH=0.5), currency=None).made
+
+
+def test_a_holding_that_states_no_currency_takes_that_of_its_index():
+    market = market_of(kinds=KINDS | {"INDEX": {"kind": "price", "currency": "EUR"}})
+    in_dollars = (LEVELS["INDEX"] * LEVELS["EURUSD"]).pct_change().to_numpy()[-200:]
+    assert today(holdings(-1, INDEX=1.0), market=market).returns == pytest.approx(in_dollars)
+    hedged = today(holdings(-1, INDEX=(1.0, Terms(currency="USD"))), market=market)
+    assert hedged.returns == pytest.approx(MOVES["INDEX"].to_numpy()[-200:])
 
 
 def test_approximations_are_noted():

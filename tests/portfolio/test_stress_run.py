@@ -10,7 +10,7 @@ import pytest
 
 from riskmon.errors import UsageError
 from riskmon.settings.workspace import read_settings
-from tests.harness import text_of, write_csv
+from tests.harness import navs_from, text_of, write_csv
 from tests.portfolio.markets import DATES, LEVELS
 
 DAYS = [day.date() for day in DATES]
@@ -152,6 +152,16 @@ def test_a_failing_fund_costs_only_itself_and_its_limit_is_reported_unchecked(si
     text = text_of(site.messages()[-1])
     assert "Its stress test was not made" in text
     assert "Its stress limit of 15% cannot be checked" in text
+
+
+def test_without_factors_the_heat_map_begins_with_the_worst_drawdown(site):
+    site.configure(START + MODEL + "[stress]\nstandard = true")
+    calm = 0.1 * LEVELS["A"].pct_change().to_numpy()[1:]
+    sizes = {"CALM": 1, "MIDDLE": 5, "WILD": 10}
+    site.ingest([row for f, n in sizes.items() for row in navs_from(n * calm, f, str(DAYS[0]))])
+    site.run()
+    page = (site.home / "reports" / "stress.html").read_text()
+    assert sorted(sizes, key=page.index) == ["WILD", "MIDDLE", "CALM"]
 
 
 @pytest.mark.parametrize(

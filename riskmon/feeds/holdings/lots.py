@@ -49,6 +49,12 @@ def set_exposures(portfolio: Portfolio) -> None:
             line["notional"] = -abs(notional) if quantity < 0 else notional
             if size:
                 line.setdefault("exposure", line["notional"] / size)
+    sized = [line for line in portfolio.lines if size and line.get("notional")]
+    if sized and all(abs(own["notional"]) < 1000 and abs(own["exposure"]) < 0.001 for own in sized):
+        portfolio.doubts.append(
+            "the derivatives' notional values are read as money, and come to next to nothing; "
+            "if they are shares of net assets, head their column 'exposure %'"
+        )
 
 
 def holdings_of(

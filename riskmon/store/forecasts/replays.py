@@ -23,6 +23,7 @@ _BESIDE_NAVS = Record(
     hypothetical=("double", "coalesce(h.value, 'NaN')"),
     unsure=("double", "coalesce(unsure, 'NaN')"),
 )
+_PRICED_BY = "(SELECT id, currency, unnest(codes || underlying) AS code FROM known_terms)"
 
 
 class Wanted(NamedTuple):
@@ -214,6 +215,35 @@ def hypothetical_on(
     funds, days = [fund for fund, _ in wanted], [day for _, day in wanted]
     found = rows(connection, sql, fund=funds, day=days) if wanted else ()
     return {(row[0], row.date): (row[1], HypotheticalReturn(*row[2:])) for row in found}
+
+
+def suspect_prices(connection: Connection, since: date, until: date) -> Sequence[Any]:
+    """Suspect moves of securities: the code, date, return and the funds that held it on the eve."""
+    sql = f"""
+        WITH suspect AS MATERIALIZED (
+            SELECT code, date, value FROM nav_return JOIN asset ON id = asset_id
+            WHERE status = {SUSPECT} AND kind = 'security' AND date BETWEEN :since AND :until)
+        SELECT s.code, s.date, s.value, array_agg(DISTINCT a.code)
+        FROM suspect s JOIN {_PRICED_BY} t USING (code)
+        JOIN fund_terms f ON f.terms_id = t.id JOIN asset a ON a.id = f.asset_id
+        WHERE EXISTS (SELECT FROM suspect) AND EXISTS (
+            SELECT FROM holding WHERE asset_id = a.id AND terms_id = t.id AND replaced_by IS NULL
+              AND date = (SELECT max(date) FROM portfolio
+                          WHERE asset_id = a.id AND date < s.date AND replaced_by IS NULL) OFFSET 0)
+        GROUP BY 1, 2, 3 ORDER BY 2, 1
+    """
+    return rows(connection, sql, since=since, until=until)
+
+
+def funds_held_without_currency(connection: Connection) -> Sequence[Any]:
+    """The codes of a holder and of a monitored fund, for the holdings that state no currency."""
+    sql = f"""
+        SELECT DISTINCT a.code, t.code FROM {_PRICED_BY} t
+        JOIN asset o ON o.code = t.code AND o.kind = 'fund'
+        JOIN fund_terms f ON f.terms_id = t.id JOIN asset a ON a.id = f.asset_id
+        WHERE t.currency IS NULL ORDER BY 1, 2
+    """
+    return rows(connection, sql)
 
 
 def risk_on(
