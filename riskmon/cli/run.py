@@ -1,4 +1,4 @@
-"""`run` and `verify`."""
+"""`run`, `serve` and `verify`."""
 
 import logging
 import random
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from riskmon.basics import logs
 from riskmon.basics.wording import counted, printable
 from riskmon.cli.options import DaskOption, HomeOption, WorkersOption, date_option, workspace_of
 
@@ -131,3 +132,19 @@ def verify(
         print(f"Recomputed {counted(stress.tests, 'stress test')}: {wrong}.{later}")
     if faults or stress.differences:
         raise typer.Exit(1)
+
+
+def serve(
+    context: typer.Context,
+    workers: WorkersOption = None,
+    dask: DaskOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Run on the schedule, catch up after downtime, and retry failed runs and unsent mail."""
+    from riskmon.service.scheduler import Pace, Service
+
+    if logs.current_format() is logs.LogFormat.TEXT:
+        logs.configure(logs.LogFormat.TIMED)
+    given = {"--workers": workers, "--dask": dask}
+    options = [f"{flag}={value}" for flag, value in given.items() if value is not None]
+    Service(workspace_of(context), options, Pace()).serve()

@@ -11,7 +11,7 @@ from riskmon.publishing import record
 from riskmon.publishing.digest import compose
 from riskmon.publishing.evidence import limit_facts
 from riskmon.reports.email.items import funds_of, items_of
-from riskmon.store import key_values
+from riskmon.store import runs
 from riskmon.store.alerting import alerts, notices, reviews
 
 _LAST_DIGEST = "last digest"
@@ -29,7 +29,7 @@ def announce(run: RunContext) -> list[str]:
     connection, today = run.connection, run.as_of
     with connection.begin():
         silences = reviews.silences(connection, today)
-        last_run = int(key_values.recall(connection, _LAST_RUN) or 0)
+        last_run = int(runs.recall(connection, _LAST_RUN) or 0)
         rules, days = run.settings.alerts, _days_since_summary(run)
         info = days >= _WEEK if isinstance(rules.challengers, str) else rules.challengers
         candidates = alerts.possible_news(connection, last_run, info=info)
@@ -44,23 +44,23 @@ def announce(run: RunContext) -> list[str]:
         if not heard and can_wait(told, rules) and days < longest_wait:
             told = []
         elif days >= _WEEK:
-            key_values.remember(connection, _LAST_SUMMARY, today.isoformat())
+            runs.remember(connection, _LAST_SUMMARY, today.isoformat())
         news = News(today, tuple(told), heard, run.id)
-        if told or heard or key_values.recall(connection, _LAST_DIGEST) != today.isoformat():
+        if told or heard or runs.recall(connection, _LAST_DIGEST) != today.isoformat():
             messages = compose(connection, run.workspace, news, run.problem)
             queue(connection, run.workspace, run.id, messages)
-            key_values.remember(connection, _LAST_DIGEST, today.isoformat())
+            runs.remember(connection, _LAST_DIGEST, today.isoformat())
             run.counts["messages"] += len(messages)
         alerts.mark_told(connection, [alert for alert, _ in told], today, limits)
         notices.mark_told(connection, untold, silenced, run.id)
         if not alerts.await_grading(connection):
-            key_values.remember(connection, _LAST_RUN, str(run.id))
+            runs.remember(connection, _LAST_RUN, str(run.id))
     return funds_of(items_of(news))
 
 
 def _days_since_summary(run: RunContext) -> int:
     """Since the news that can wait last went out, or else since the first run."""
-    if last := key_values.recall(run.connection, _LAST_SUMMARY):
+    if last := runs.recall(run.connection, _LAST_SUMMARY):
         return (run.as_of - date.fromisoformat(last)).days
-    key_values.remember(run.connection, _LAST_SUMMARY, run.as_of.isoformat())
+    runs.remember(run.connection, _LAST_SUMMARY, run.as_of.isoformat())
     return 0

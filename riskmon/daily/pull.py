@@ -18,7 +18,7 @@ from riskmon.feeds.sources.pull import in_settings_words, pull
 from riskmon.feeds.sources.settings import Source
 from riskmon.loading.delivered import store_delivered
 from riskmon.loading.load_news import nothing_stored
-from riskmon.store import key_values
+from riskmon.store import runs
 from riskmon.store.alerting import alerts, reviews
 from riskmon.store.database import DATABASE_ERRORS, is_database_fault
 from riskmon.store.inputs import assets
@@ -60,7 +60,7 @@ class _SourcePull:
                 return assets.last_nav_dates(connection, codes)
 
         with connection.begin():
-            pulled = key_values.recall(connection, key)
+            pulled = runs.recall(connection, key)
             troubled = frozenset(map(date.fromisoformat, self._wave_acknowledged_days()))
         through = date.fromisoformat(pulled) if pulled else None
         home, today = run.workspace.home, run.workspace.today()
@@ -85,9 +85,7 @@ class _SourcePull:
             ]
             alerts.apply(connection, [Changes(restated=mended)], run.id)
             if not (self.errors or self.refused):
-                key_values.remember(
-                    connection, key, max(run.as_of, through or date.min).isoformat()
-                )
+                runs.remember(connection, key, max(run.as_of, through or date.min).isoformat())
 
     def _take(self, delivery: Delivery) -> None:
         error = delivery.error or self._store(delivery)
@@ -162,14 +160,14 @@ class _SourcePull:
     def _wave_acknowledged_days(self) -> set[str]:
         """End an acknowledged alert about a dated URL, and return all days known to fail."""
         connection, key = self.connection, f"waved {self.source.label}"
-        self.waved_days = set(json.loads(key_values.recall(connection, key) or "[]"))
+        self.waved_days = set(json.loads(runs.recall(connection, key) or "[]"))
         failing: set[str] = set()
         ids = [alert.id for alert in self._alerts(date.max) if "days" in alert.facts]
         for alert in reviews.read_alerts(connection, ids):
             failing.update(alert.facts["days"])
             if alert.acknowledged_by:
                 self.waved_days.update(alert.facts["days"])
-                key_values.remember(connection, key, json.dumps(sorted(self.waved_days)))
+                runs.remember(connection, key, json.dumps(sorted(self.waved_days)))
                 ended = replace(
                     resolved(alert, self.run.as_of), facts={**alert.facts, "waved": True}
                 )

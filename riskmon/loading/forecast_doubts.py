@@ -8,9 +8,8 @@ from itertools import groupby
 import numpy as np
 from sqlalchemy import Connection
 
-from riskmon.backtests.conventions import convention_fault, es_remark, unit_doubt
+from riskmon.backtests.conventions import convention_fault, es_remark, timing_remark, unit_doubt
 from riskmon.backtests.coverage import MIN_FORECASTS
-from riskmon.backtests.timing import timing_remark
 from riskmon.basics.arrays import Floats
 from riskmon.basics.returns import REVERSAL
 from riskmon.feeds.forecasts.read import Figures, ForecastTable

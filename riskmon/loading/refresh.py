@@ -20,7 +20,7 @@ from riskmon.basics.returns import (
     derive_returns,
 )
 from riskmon.settings import DataSettings
-from riskmon.store import key_values, schema
+from riskmon.store import runs, schema
 from riskmon.store.bulk import Records, pack
 from riskmon.store.inputs import adjustments, assets, continuations, nav_returns, navs
 from riskmon.store.inputs.adjustments import Adjustment
@@ -37,12 +37,12 @@ def begin_input(connection: Connection, settings: DataSettings) -> ReturnRules:
     rules = ReturnRules(**settings.model_dump(exclude={"stale_days"}))
     if rules != stored_rules(connection):
         refresh_returns(connection, dict.fromkeys(assets.all_ids(connection), date.min), rules)
-        key_values.remember(connection, _RULES_KEY, json.dumps(asdict(rules)))
+        runs.remember(connection, _RULES_KEY, json.dumps(asdict(rules)))
     return rules
 
 
 def stored_rules(connection: Connection) -> ReturnRules:
-    return ReturnRules(**json.loads(key_values.recall(connection, _RULES_KEY) or "{}"))
+    return ReturnRules(**json.loads(runs.recall(connection, _RULES_KEY) or "{}"))
 
 
 def add_first_returns(

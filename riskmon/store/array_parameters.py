@@ -4,7 +4,7 @@ psycopg adapts a list item by item in Python, which took a twentieth of a daily 
 ids and dates are written out in one go.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -23,6 +23,7 @@ def unnest(numbered: bool = False, /, **types: str) -> str:
     return f"unnest({lists}) {'WITH ORDINALITY ' * numbered}w ({names})"
 
 
+IDS = "unnest(CAST(:ids AS int[])) w (id)"
 SINCE = unnest(id="int", since="date")
 
 
@@ -46,6 +47,11 @@ def delete_for_each(table: str, wanted: str, condition: str) -> str:
 def columns_of(items: Sequence[Any], *names: str) -> dict[str, list[Any]]:
     """The parameters of `unnest`, from these attributes of the items."""
     return {name: [getattr(item, name) for item in items] for name in names}
+
+
+def transposed(items: Collection[Sequence[Any]], *names: str) -> dict[str, list[Any]]:
+    """The parameters of `unnest`, from tuples whose first values have these names."""
+    return {name: [item[place] for item in items] for place, name in enumerate(names)}
 
 
 @dataclass(frozen=True)

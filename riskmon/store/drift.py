@@ -9,7 +9,14 @@ from sqlalchemy import Connection
 
 from riskmon.backtests.drift import LEAST_VAR
 from riskmon.basics.arrays import Days, Floats
-from riskmon.store.array_parameters import SINCE, columns_of, delete_for_each, since_each, unnest
+from riskmon.store.array_parameters import (
+    IDS,
+    SINCE,
+    columns_of,
+    delete_for_each,
+    since_each,
+    unnest,
+)
 from riskmon.store.bulk import Record, Records, copy_rows
 from riskmon.store.database import execute, rows
 
@@ -35,9 +42,8 @@ class Counted(NamedTuple):
 
 
 def with_rows(connection: Connection, ids: Collection[int]) -> set[int]:
-    sql = """
-        SELECT id FROM unnest(CAST(:ids AS int[])) id,
-            LATERAL (SELECT FROM drift WHERE asset_id = id LIMIT 1) found
+    sql = f"""
+        SELECT id FROM {IDS}, LATERAL (SELECT FROM drift WHERE asset_id = id LIMIT 1) found
     """
     return {row.id for row in rows(connection, sql, ids=list(ids))}
 

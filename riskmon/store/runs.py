@@ -1,4 +1,4 @@
-"""The record of runs."""
+"""The record of runs, and the small facts that outlive them."""
 
 import json
 from collections.abc import Mapping
@@ -67,3 +67,14 @@ def take_asked(connection: Connection) -> str | None:
         connection, "DELETE FROM memo WHERE key = 'run asked for by' RETURNING value"
     )
     return author
+
+
+def recall(connection: Connection, key: str) -> str | None:
+    """What `remember` last stored under this key, if anything."""
+    value: str | None = scalar(connection, "SELECT value FROM memo WHERE key = :key", key=key)
+    return value
+
+
+def remember(connection: Connection, key: str, value: str) -> None:
+    sql = "INSERT INTO memo VALUES (:key, :value) ON CONFLICT (key) DO UPDATE SET value = :value"
+    execute(connection, sql, key=key, value=value)

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskmon.backtests.conventions import convention_fault
-from riskmon.backtests.timing import timing_remark
+from riskmon.backtests.conventions import convention_fault, timing_remark
 from riskmon.basics.arrays import Floats
 from riskmon.basics.wording import level_name
 from riskmon.errors import InputError, UsageError

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riskmon.backtests.timing import timing_remark
+from riskmon.backtests.conventions import timing_remark
 from riskmon.errors import InputError
 from riskmon.feeds.forecasts.read import read_forecasts
 from riskmon.feeds.options import ForecastOptions

@@ -14,7 +14,7 @@ from riskmon.alerts.kind import OddNav
 from riskmon.alerts.kinds import kind_named
 from riskmon.alerts.lineage import Heir, Known, succession
 from riskmon.alerts.records import Alert, Episode, Facts, Severity
-from riskmon.store.array_parameters import SINCE, since_each
+from riskmon.store.array_parameters import SINCE, columns_of, since_each, transposed, unnest
 from riskmon.store.database import execute, rows, scalar
 
 _WITH_FUND = "SELECT l.*, a.code AS fund FROM alert l LEFT JOIN asset a ON a.id = l.asset_id"
@@ -214,20 +214,16 @@ def set_grades(
 ) -> None:
     """Give alerts their severity, and whether they are immaterial. A later rise is news again."""
     sql = f"""
-        WITH g AS (
-            SELECT * FROM unnest(
-                CAST(:ids AS int[]), CAST(:severities AS text[]), CAST(:immaterial AS bool[])
-            ) g (id, severity, immaterial)
-        ), kept AS ({_KEEP} JOIN g USING (id) WHERE l.severity <> g.severity AND opened_by < :run)
+        WITH g AS (SELECT * FROM {unnest(id="int", severity="text", immaterial="bool")}),
+        kept AS ({_KEEP} JOIN g USING (id) WHERE l.severity <> g.severity AND opened_by < :run)
         UPDATE alert l
         SET severity = g.severity, immaterial = g.immaterial,
             told_severity = CASE WHEN g.severity = 'info' AND told IS NOT NULL THEN 'info'
                                  ELSE told_severity END
         FROM g WHERE l.id = g.id AND (l.severity, l.immaterial) <> (g.severity, g.immaterial)
     """
-    ids, severities, immaterial = ([grade[part] for grade in grades] for part in range(3))
-    names = list(map(str, severities))
-    execute(connection, sql, ids=ids, severities=names, immaterial=immaterial, run=run_id)
+    named = [(alert_id, str(severity), immaterial) for alert_id, severity, immaterial in grades]
+    execute(connection, sql, run=run_id, **transposed(named, "id", "severity", "immaterial"))
 
 
 def possible_news(connection: Connection, last_run: int, *, info: bool) -> list[Alert]:
@@ -266,15 +262,12 @@ def mark_told(
     connection: Connection, alerts: Sequence[Alert], today: date, limits: Mapping[str, Facts]
 ) -> None:
     """Remember what was announced, with each fund's use of its limit at the time."""
-    sql = """
-        UPDATE alert SET told = t.state, told_on = :today, told_severity = severity,
-                         told_facts = facts, told_nav = t.nav, told_use = t.use,
+    sql = f"""
+        UPDATE alert SET told = w.state, told_on = :today, told_severity = severity,
+                         told_facts = facts, told_nav = w.nav, told_use = w.use,
                          told_opened_on = NULL, told_resolved_on = NULL, changed_by = withdrawn_by
-        FROM unnest(CAST(:ids AS int[]), CAST(:states AS text[]), CAST(:navs AS date[]),
-                    CAST(:uses AS float8[])) t (id, state, nav, use)
-        WHERE alert.id = t.id
+        FROM {unnest(id="int", state="text", nav="date", use="float8")} WHERE alert.id = w.id
     """
-    ids, states = [alert.id for alert in alerts], [alert.state for alert in alerts]
     then = [limits.get(alert.fund or "", {}) for alert in alerts]
     navs, uses = ([limit.get(name) for limit in then] for name in ("as_of", "use"))
-    execute(connection, sql, ids=ids, states=states, navs=navs, uses=uses, today=today)
+    execute(connection, sql, nav=navs, use=uses, today=today, **columns_of(alerts, "id", "state"))

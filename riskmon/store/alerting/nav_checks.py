@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from riskmon.alerts.watched import Moves, OddMove, Watched
 from riskmon.basics.returns import FIRST, GAP, REVERSAL, RHYTHM_INTERVALS
+from riskmon.store.array_parameters import transposed, unnest
 from riskmon.store.bulk import Record
 from riskmon.store.database import execute, rows, scalar
 
@@ -110,7 +111,7 @@ def last_forecasts(
     connection: Connection, wanted: Mapping[tuple[int, str], float | None]
 ) -> dict[int, dict[str, date | None]]:
     """By fund and model, the date of the last forecast at a level (None: at any)."""
-    sql = """
+    sql = f"""
         SELECT w.id, w.model, (
             SELECT max(greatest(
                 (SELECT as_of FROM forecast_open WHERE asset_id = w.id AND series_id = s.id
@@ -118,31 +119,25 @@ def last_forecasts(
                 (SELECT as_of FROM checkpoint WHERE asset_id = w.id AND series_id = s.id)))
             FROM series s WHERE (s.asset_id, s.model) = (w.id, w.model) AND s.retired_by IS NULL
               AND s.level = coalesce(w.level, s.level))
-        FROM unnest(CAST(:ids AS int[]), CAST(:models AS text[]), CAST(:levels AS float8[]))
-            w (id, model, level)
+        FROM {unnest(id="int", model="text", level="float8")}
     """
-    ids, models = [key[0] for key in wanted], [key[1] for key in wanted]
+    columns = transposed(wanted, "id", "model")
     found: dict[int, dict[str, date | None]] = defaultdict(dict)
-    for fund_id, model, day in rows(
-        connection, sql, ids=ids, models=models, levels=[*wanted.values()]
-    ):
+    for fund_id, model, day in rows(connection, sql, level=[*wanted.values()], **columns):
         found[fund_id][model] = day
     return found
 
 
 def were_judged(connection: Connection, wanted: Sequence[tuple[int, date, str]]) -> list[bool]:
     """For each fund, `as_of` and model, whether the next NAV judged a forecast."""
-    sql = """
+    sql = f"""
         SELECT EXISTS (
             SELECT FROM series s JOIN forecast_judged j ON j.series_id = s.id
             WHERE (s.asset_id, s.model, j.asset_id, j.as_of) = (w.id, w.model, w.id, w.as_of)
               AND s.retired_by IS NULL)
-        FROM unnest(CAST(:ids AS int[]), CAST(:days AS date[]), CAST(:models AS text[]))
-            WITH ORDINALITY w (id, as_of, model, place)
-        ORDER BY place
+        FROM {unnest(True, id="int", as_of="date", model="text")} ORDER BY place
     """
-    ids, days, models = ([item[part] for item in wanted] for part in range(3))
-    return [row[0] for row in rows(connection, sql, ids=ids, days=days, models=models)]
+    return [row[0] for row in rows(connection, sql, **transposed(wanted, "id", "as_of", "model"))]
 
 
 def record(connection: Connection, funds: Sequence[Watched]) -> None:

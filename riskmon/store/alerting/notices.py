@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Row
 
 from riskmon.alerts.commands import Remedy
 from riskmon.alerts.records import Notice
+from riskmon.store.array_parameters import unnest
 from riskmon.store.database import execute, rows
 
 _LONGEST_SUBJECT = 500  # characters; an index cannot hold many more
@@ -68,12 +69,12 @@ def exceedances_after(
     connection: Connection, since: Mapping[str, date]
 ) -> list[tuple[int, Notice, bool]]:
     """The id of each fund's exceedance notices after its date, and whether they were told."""
-    sql = """
-        SELECT n.* FROM unnest(CAST(:funds AS text[]), CAST(:since AS date[])) w (fund, since)
+    sql = f"""
+        SELECT n.* FROM {unnest(fund="text", since="date")}
         JOIN notice n ON n.fund = w.fund AND n.date > w.since
         WHERE kind = 'exceedance' AND withdrawn_by IS NULL
     """
-    found = rows(connection, sql, funds=list(since), since=list(since.values()))
+    found = rows(connection, sql, fund=list(since), since=list(since.values()))
     return [(row.id, _notice(row), row.told_by is not None and not row.silenced) for row in found]
 
 

@@ -69,15 +69,15 @@ def store(connection: Connection, model: str, new: Mapping[Key, Stored], load_id
     # A row that is dated by the day it is for belongs to the NAV before that day.
     one_back = not all(row.dated_as_of for row in (*new.values(), *replaced))
     first = {fund: day for fund, day, _ in sorted(new, reverse=True)}
-    sql = """
+    sql = f"""
         INSERT INTO pending (asset_id, scope, since)
         SELECT a.id, 'external', coalesce(
             (SELECT max(date) FROM nav_return WHERE :one_back AND asset_id = a.id AND date < first),
             first)
-        FROM unnest(CAST(:funds AS text[]), CAST(:first AS date[])) w (code, first)
+        FROM {unnest(code="text", first="date")}
         JOIN asset a ON a.code = w.code AND a.kind = 'fund'
     """
-    execute(connection, sql, one_back=one_back, funds=[*first], first=[*first.values()])
+    execute(connection, sql, one_back=one_back, code=[*first], first=[*first.values()])
 
 
 def without_nav(connection: Connection, keys: Collection[Key]) -> list[tuple[str, date]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Table
 
 from riskmon.store import schema
-from riskmon.store.array_parameters import columns_of, delete_for_each, unnest
+from riskmon.store.array_parameters import columns_of, delete_for_each, transposed, unnest
 from riskmon.store.bulk import Record, Records, copy_in, copy_rows
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.forecasts.fund_state import FundState
@@ -87,9 +87,8 @@ def clear_horizon_vars(
     if after:
         table = unnest(fund="int", series="int", after="date")
         own = "asset_id = w.fund AND series_id = w.series AND as_of > w.after"
-        fund, series, dates = map(list, zip(*after, strict=True))
         sql = delete_for_each("horizon_var", table, own)
-        execute(connection, sql, fund=fund, series=series, after=dates)
+        execute(connection, sql, **transposed(after, "fund", "series", "after"))
     if horizons:
         table = unnest(id="int", horizon="text")
         sql = f"UPDATE series SET horizon = w.horizon FROM {table} WHERE series.id = w.id"
@@ -98,14 +97,13 @@ def clear_horizon_vars(
 
 def append(connection: Connection, funds: Sequence[FundState], new: Sequence[Rows]) -> None:
     """Add the rows, in place of the forecasts that were waiting and of the old checkpoints."""
-    sql = """
+    sql = f"""
         WITH waiting AS (
-            DELETE FROM forecast_open f
-            USING unnest(CAST(:ids AS int[]), CAST(:through AS date[])) w (id, through)
-            WHERE f.asset_id = ANY(:ids) AND f.asset_id = w.id AND f.as_of = w.through)
-        DELETE FROM checkpoint WHERE asset_id = ANY(:ids)
+            DELETE FROM forecast_open f USING {unnest(id="int", through="date")}
+            WHERE f.asset_id = ANY(:id) AND f.asset_id = w.id AND f.as_of = w.through)
+        DELETE FROM checkpoint WHERE asset_id = ANY(:id)
     """
-    execute(connection, sql, ids=[f.id for f in funds], through=[f.through for f in funds])
+    execute(connection, sql, **columns_of(funds, "id", "through"))
     copy_in(connection, schema.forecast_judged, (own.judged for own in new))
     copy_in(connection, schema.forecast_open, (own.open for own in new))
     copy_in(connection, schema.checkpoint, (own.checkpoints for own in new))

@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 
 from riskmon.basics.returns import REVERSAL
 from riskmon.store import schema
+from riskmon.store.array_parameters import IDS, columns_of, unnest
 from riskmon.store.bulk import Record, Records
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.inputs.nav_returns import RETURNS
@@ -132,8 +133,8 @@ def any_processed(connection: Connection) -> bool:
 
 def read_series(connection: Connection, ids: Sequence[int]) -> dict[int, SeriesIds]:
     """By fund, its current series."""
-    sql = """
-        SELECT w.id, s.* FROM unnest(CAST(:ids AS int[])) w (id) CROSS JOIN LATERAL (
+    sql = f"""
+        SELECT w.id, s.* FROM {IDS} CROSS JOIN LATERAL (
             SELECT string_agg(int4send(id), ''), CAST(json_agg(model) AS text),
                    string_agg(float8send(level), '')
             FROM series WHERE asset_id = w.id AND retired_by IS NULL HAVING count(*) > 0) s
@@ -195,8 +196,7 @@ def save_windows(connection: Connection, read: Mapping[int, DatesToRead], lookba
     sql = f"""
         INSERT INTO saved_window
         SELECT w.id, w.last - :lag, :lookback, coalesce(({_earlier("w.last - :lag")}), '')
-        FROM unnest(CAST(:ids AS int[]), CAST(:first AS date[]), CAST(:last AS date[]))
-            w (id, first, last)
+        FROM {unnest(id="int", first="date", last="date")}
         WHERE NOT EXISTS (
             SELECT FROM saved_window WHERE asset_id = w.id AND lookback >= :lookback
               AND before BETWEEN w.last - :lasts AND w.first)
@@ -206,7 +206,7 @@ def save_windows(connection: Connection, read: Mapping[int, DatesToRead], lookba
     first = [dates.first for dates in read.values()]
     last = [max(dates.last, date.min + timedelta(_WINDOW_LAG_DAYS)) for dates in read.values()]
     days = {"lag": _WINDOW_LAG_DAYS, "lasts": _WINDOW_LASTS_DAYS}
-    execute(connection, sql, ids=list(read), first=first, last=last, lookback=lookback, **days)
+    execute(connection, sql, id=list(read), first=first, last=last, lookback=lookback, **days)
 
 
 def read_histories(
@@ -216,6 +216,7 @@ def read_histories(
     alert_kinds: Collection[str],
 ) -> dict[int, History]:
     """By fund, the returns, forecasts, counts and alerts that its next forecasts start from."""
+    types = dict.fromkeys(DatesToRead.__annotations__, "date") | {"rewound": "bool"}
     sql = f"""
         SELECT w.id,
             CASE WHEN saved.returns IS NULL THEN ({_earlier("w.first")})
@@ -233,21 +234,14 @@ def read_histories(
                         model, level, kind, opened_on, resolved_on, id, severity, facts)) AS text)
              FROM alert WHERE asset_id = w.id AND kind = ANY(:kinds) AND withdrawn_by IS NULL
                AND (resolved_on IS NULL OR resolved_on > w.alerts_after))
-        FROM unnest(
-            CAST(:ids AS int[]), CAST(:first AS date[]), CAST(:last AS date[]),
-            CAST(:carried_from AS date[]), CAST(:carried_to AS date[]), CAST(:rewound AS bool[]),
-            CAST(:alerts_after AS date[])
-        ) w (id, first, last, carried_from, carried_to, rewound, alerts_after)
+        FROM {unnest(id="int", **types)}
         LEFT JOIN saved_window saved
             ON saved.asset_id = w.id AND saved.before <= w.first AND saved.lookback >= :lookback
         CROSS JOIN LATERAL (
             SELECT {CHECKPOINTS.aggregate()} AS counts, string_agg(recent, '') AS recent
             FROM checkpoint WHERE asset_id = w.id) c
     """
-    columns = {
-        name: [getattr(own, name) for own in wanted.values()]
-        for name in DatesToRead.__annotations__
-    }
+    columns = columns_of([*wanted.values()], *types)
     kinds = list(alert_kinds)
-    found = rows(connection, sql, ids=list(wanted), lookback=lookback, kinds=kinds, **columns)
+    found = rows(connection, sql, id=list(wanted), lookback=lookback, kinds=kinds, **columns)
     return {row[0]: History(*row[1:]) for row in found}

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from riskmon.alerts.limit_use import LimitUse, VarHistory
 from riskmon.settings import Mandate, Mandates
-from riskmon.store.array_parameters import SINCE, delete_for_each, since_each, unnest
+from riskmon.store.array_parameters import SINCE, delete_for_each, since_each, transposed, unnest
 from riskmon.store.bulk import Record, copy_rows
 from riskmon.store.database import execute, rows
 
@@ -106,10 +106,9 @@ def read_vars(
             ON (s.asset_id, s.model, s.level) = (w.id, w.model, w.level) AND retired_by IS NULL
         ORDER BY place
     """
-    columns = {name: [own[place] for own in wanted] for place, name in enumerate(types)}
     return [
         VarHistory(own["date"], own["one_day"], own["horizon"], row[1], row[2])
-        for row in rows(connection, sql, **columns)
+        for row in rows(connection, sql, **transposed(wanted, *types))
         for own in [_VARS.decode(row[0])]
     ]
 

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from riskmon.basics.returns import REVERSAL
 from riskmon.settings import Settings
-from riskmon.store.array_parameters import SINCE, columns_of, since_each, unnest
+from riskmon.store.array_parameters import SINCE, columns_of, since_each, transposed, unnest
 from riskmon.store.bulk import Record, Records
 from riskmon.store.database import execute, rows
 from riskmon.store.inputs.nav_returns import RETURNS
@@ -155,12 +155,9 @@ def read_returns(
                 SELECT date FROM nav_return
                 WHERE asset_id = w.id AND date < w.first AND status <= {REVERSAL}
                 ORDER BY date DESC OFFSET :lookback LIMIT 1), '-infinity'))
-        FROM unnest(CAST(:ids AS int[]), CAST(:first AS date[]), CAST(:last AS date[]))
-            WITH ORDINALITY w (id, first, last, place)
-        ORDER BY place
+        FROM {unnest(True, id="int", first="date", last="date")} ORDER BY place
     """
-    ids, first, last = ([span[part] for span in spans] for part in range(3))
-    found = rows(connection, sql, ids=ids, first=first, last=last, lookback=lookback)
+    found = rows(connection, sql, lookback=lookback, **transposed(spans, "id", "first", "last"))
     return [RETURNS.decode(row[0]) for row in found]
 
 
@@ -180,20 +177,15 @@ def read_ordinals(connection: Connection, since: Mapping[int, date]) -> dict[int
 
 def record_progress(connection: Connection, funds: Sequence[RuleState]) -> None:
     """Store that each fund's `rules` have now been applied as far as its `through`."""
-    sql = """
-        WITH w AS (
-            SELECT * FROM unnest(
-                CAST(:ids AS int[]), CAST(:rules AS text[]), CAST(:through AS date[]))
-                w (id, rules, through)
-        ), applied AS (
+    sql = f"""
+        WITH w AS (SELECT * FROM {unnest(id="int", rules="text", through="date")}), applied AS (
             UPDATE fund_state t SET rules = w.rules FROM w
             WHERE asset_id = w.id AND t.rules IS DISTINCT FROM w.rules
         )
         INSERT INTO rule_progress SELECT id, through FROM w
         ON CONFLICT (asset_id) DO UPDATE SET through = excluded.through
     """
-    ids, rules = [fund.id for fund in funds], [fund.rules for fund in funds]
-    execute(connection, sql, ids=ids, rules=rules, through=[fund.through for fund in funds])
+    execute(connection, sql, **columns_of(funds, "id", "rules", "through"))
 
 
 def awaiting_a_run(connection: Connection, until: date) -> set[int]:

@@ -9,6 +9,7 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from riskmon.errors import UsageError
+from riskmon.store.array_parameters import unnest
 from riskmon.store.database import rows, scalar
 
 Action = Literal["split", "distribution", "accept", "drop", "continues", "hold"]
@@ -54,17 +55,17 @@ def hold(
     connection: Connection, ids: Sequence[int], dates: Sequence[date], note: str
 ) -> list[tuple[int, date]]:
     """Mark the return into each asset's NAV of that date as suspect; list the newly marked."""
-    sql = """
+    sql = f"""
         INSERT INTO adjustment (asset_id, date, nav, action, author, note)
         SELECT asset_id, date, nav, 'hold', 'riskmon', :note
-        FROM unnest(CAST(:ids AS int[]), CAST(:dates AS date[])) w (asset_id, date)
+        FROM {unnest(asset_id="int", date="date")}
         JOIN nav n USING (asset_id, date)
         WHERE NOT EXISTS (
             SELECT FROM adjustment j
             WHERE (j.asset_id, j.date, j.nav, j.action) = (n.asset_id, n.date, n.nav, 'hold'))
         RETURNING asset_id, date
     """
-    found = rows(connection, sql, ids=list(ids), dates=list(dates), note=note)
+    found = rows(connection, sql, asset_id=list(ids), date=list(dates), note=note)
     return sorted((row.asset_id, row.date) for row in found)
 
 

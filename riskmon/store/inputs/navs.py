@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from riskmon.store import schema
+from riskmon.store.array_parameters import unnest
 from riskmon.store.bulk import Record, Records, copy_in, pack
 from riskmon.store.database import execute, rows, scalar
 
@@ -23,11 +24,9 @@ def read_navs(
     sql = f"""
         SELECT (SELECT {NAVS.aggregate("date")} FROM nav
                 WHERE asset_id = w.id AND date BETWEEN w.first AND w.last) AS navs
-        FROM unnest(CAST(:ids AS int[]), CAST(:first AS date[]), CAST(:last AS date[]))
-            WITH ORDINALITY w (id, first, last, place)
-        ORDER BY place
+        FROM {unnest(True, id="int", first="date", last="date")} ORDER BY place
     """
-    found = rows(connection, sql, ids=list(ids), first=list(first), last=list(last))
+    found = rows(connection, sql, id=list(ids), first=list(first), last=list(last))
     return decoded(NAVS, [row.navs for row in found])
 
 
@@ -78,13 +77,9 @@ def add_navs(connection: Connection, navs: Records, load_id: int) -> None:
 def correct_navs(connection: Connection, navs: Records, load_id: int) -> None:
     if not len(navs):
         return
-    sql = """
-        WITH new AS (
-            SELECT * FROM unnest(
-                CAST(:asset_id AS int[]), CAST(:date AS date[]), CAST(:nav AS float8[]),
-                CAST(:distribution AS float8[]), CAST(:split AS float8[])
-            ) n (asset_id, date, nav, distribution, split)
-        ), kept AS (
+    new = unnest(asset_id="int", date="date", nav="float8", distribution="float8", split="float8")
+    sql = f"""
+        WITH new AS (SELECT * FROM {new}), kept AS (
             INSERT INTO nav_revision (
                 asset_id, date, old_nav, old_distribution, old_split, old_load_id,
                 new_nav, new_distribution, new_split, load_id)

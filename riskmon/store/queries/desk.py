@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row
 
+from riskmon.store.array_parameters import transposed, unnest
 from riskmon.store.database import rows, scalar
 
 _NEEDING_ATTENTION = "resolved_on IS NULL AND withdrawn_by IS NULL AND severity <> 'info'"
@@ -79,15 +80,14 @@ def find_funds(
     sql = f"""
         SELECT a.id FROM asset a LEFT JOIN (
             SELECT asset_id, min(rank) AS rank FROM alert
-            JOIN unnest(CAST(:kinds AS text[]), CAST(:rules AS text[]), CAST(:ranks AS int[]))
-                r (kind, rule, rank) USING (kind, rule)
+            JOIN {unnest(kind="text", rule="text", rank="int")} USING (kind, rule)
             WHERE {_NEEDING_ATTENTION} GROUP BY asset_id) worst ON worst.asset_id = a.id
         WHERE {matching} ORDER BY rank, CASE WHEN rank IS NOT NULL THEN (
             SELECT use FROM limit_use WHERE asset_id = a.id ORDER BY as_of DESC LIMIT 1) END
             DESC NULLS LAST, a.code
         OFFSET :skip LIMIT :most"""
-    order = {"kinds": [k for k, _ in ranks], "rules": [r for _, r in ranks]}
-    page = rows(connection, sql, **given, **order, ranks=[*ranks.values()], skip=skip, most=most)
+    order = transposed(ranks, "kind", "rule")
+    page = rows(connection, sql, **given, **order, rank=[*ranks.values()], skip=skip, most=most)
     total = scalar(connection, f"SELECT count(*) FROM asset a WHERE {matching}", **given)
     return [row.id for row in page], total
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from riskmon.alerts.records import Facts, Notice
 from riskmon.basics.arrays import Days, Floats
 from riskmon.basics.returns import REVERSAL, RHYTHM_INTERVALS
+from riskmon.store.array_parameters import IDS, transposed, unnest
 from riskmon.store.bulk import Record
 from riskmon.store.database import rows
 
@@ -63,10 +64,9 @@ def surroundings(
                        WHERE (asset_id, date, status) = (a.id, w.day, {REVERSAL})),
                EXISTS (SELECT FROM active_adjustment
                        WHERE (asset_id, date) = (a.id, w.day) AND action <> 'hold')
-        FROM unnest(CAST(:codes AS text[]), CAST(:days AS date[]))
-            WITH ORDINALITY w (code, day, place)
+        FROM {unnest(True, code="text", day="date")}
         LEFT JOIN asset a ON (a.code, a.kind) = (w.code, 'fund') ORDER BY place"""
-    found = rows(connection, sql, codes=[own[0] for own in days], days=[own[1] for own in days])
+    found = rows(connection, sql, **transposed(days, "code", "day"))
     return [(np.array(row[0][::-1], "datetime64[D]"), row[1], row[2]) for row in found]
 
 
@@ -77,7 +77,7 @@ def returns_around(
     sql = f"""
         SELECT code, (SELECT {_RETURNS.aggregate("date")} FROM nav_return WHERE asset_id = a.id
                       AND date BETWEEN :first AND :last AND status <= {REVERSAL})
-        FROM (SELECT a.id, a.code FROM unnest(CAST(:ids AS int[])) w (id)
+        FROM (SELECT a.id, a.code FROM {IDS}
               JOIN asset a ON a.id BETWEEN w.id - {_NEIGHBOURS} AND w.id + {_NEIGHBOURS}
               WHERE a.kind = 'fund' GROUP BY a.id ORDER BY min(abs(a.id - w.id)), a.id
               LIMIT {_MOST_FUNDS}) a

@@ -11,6 +11,7 @@ from riskmon.backtests.coverage import VERDICTS, ZONES
 from riskmon.basics.arrays import Floats
 from riskmon.models.result import FIT_NAMES
 from riskmon.results import BacktestState, Field, Forecast, Loss, Track
+from riskmon.store.array_parameters import IDS, columns_of, unnest
 from riskmon.store.bulk import Record, Records
 from riskmon.store.database import rows, scalar
 
@@ -77,8 +78,8 @@ def tracks(
             WHERE asset_id = w.fund AND series_id = w.series
               AND as_of < :until AND realized_on <= :until
             ORDER BY as_of DESC LIMIT :days) recent)
-        FROM unnest(CAST(:series AS int[]), CAST(:funds AS int[])) w (series, fund)"""
-    found = rows(connection, sql, series=[*funds], funds=[*funds.values()], until=until, days=days)
+        FROM {unnest(series="int", fund="int")}"""
+    found = rows(connection, sql, series=[*funds], fund=[*funds.values()], until=until, days=days)
     return {series_id: _track(_TRACK.decode(packed)) for series_id, packed in found}
 
 
@@ -93,15 +94,13 @@ def tracks_between(
                     SELECT as_of FROM forecast_judged
                     WHERE asset_id = w.id AND series_id = s.id AND as_of < w.first
                     ORDER BY as_of DESC OFFSET :lead LIMIT 1), '-infinity'))
-        FROM unnest(CAST(:ids AS int[]), CAST(:models AS text[]), CAST(:levels AS float8[]),
-                    CAST(:first AS date[]), CAST(:last AS date[]))
-            WITH ORDINALITY w (id, model, level, first, last, place)
+        FROM {unnest(True, id="int", model="text", level="float8", first="date", last="date")}
         LEFT JOIN series s ON (s.asset_id, s.model, s.level) = (w.id, w.model, w.level)
             AND s.retired_by IS NULL
         ORDER BY place"""
     ids, first, last = ([item[part] for item in wanted] for part in (0, 2, 3))
-    series = {"models": [w[1].model for w in wanted], "levels": [w[1].level for w in wanted]}
-    found = rows(connection, sql, ids=ids, first=first, last=last, lead=lead, **series)
+    series = columns_of([own[1] for own in wanted], "model", "level")
+    found = rows(connection, sql, id=ids, first=first, last=last, lead=lead, **series)
     return [_track(_TRACK.decode(row[0])) for row in found]
 
 
@@ -115,10 +114,9 @@ def fields(connection: Connection, spans: Mapping[int, Track]) -> dict[int, Fiel
         SELECT w.id, (
             SELECT {_FIELD.aggregate("as_of")} FROM forecast_judged
             WHERE asset_id = w.id AND as_of BETWEEN w.first AND w.last)
-        FROM unnest(CAST(:ids AS int[]), CAST(:first AS date[]), CAST(:last AS date[]))
-            w (id, first, last)"""
+        FROM {unnest(id="int", first="date", last="date")}"""
     first, last = ([span.as_of[end].item() for span in spans.values()] for end in (0, -1))
-    found = rows(connection, sql, ids=[*spans], first=first, last=last)
+    found = rows(connection, sql, id=[*spans], first=first, last=last)
     return {asset_id: _field(_FIELD.decode(packed)) for asset_id, packed in found}
 
 
@@ -137,8 +135,7 @@ def forecasts(
     """The forecasts made from the last NAV that had any by `until`."""
     sql = f"""
         SELECT w.id, s.model, s.level, f.as_of, f.var, f.es, {FIT}
-        FROM unnest(CAST(:ids AS int[])) w (id)
-        CROSS JOIN LATERAL (
+        FROM {IDS} CROSS JOIN LATERAL (
             SELECT * FROM forecast WHERE asset_id = w.id AND as_of = (
                 SELECT as_of FROM forecast WHERE asset_id = w.id AND as_of <= :until
                 ORDER BY as_of DESC LIMIT 1)

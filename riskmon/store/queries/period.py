@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 
 from riskmon.alerts.records import Alert
 from riskmon.store.alerting.alerts import alert_from
+from riskmon.store.array_parameters import IDS
 from riskmon.store.database import rows
 
 
@@ -50,8 +51,8 @@ def recent_limit_use(
     connection: Connection, ids: Collection[int], until: date, count: int
 ) -> dict[int, list[tuple[date, float]]]:
     """By fund, the date and the use of its last `count` known days up to `until`, oldest first."""
-    sql = """
-        SELECT w.id, as_of, use FROM unnest(CAST(:ids AS int[])) w (id) CROSS JOIN LATERAL (
+    sql = f"""
+        SELECT w.id, as_of, use FROM {IDS} CROSS JOIN LATERAL (
             SELECT as_of, use FROM limit_use WHERE asset_id = w.id AND as_of <= :until
             ORDER BY as_of DESC LIMIT :count) u
         ORDER BY as_of

@@ -12,6 +12,7 @@ from riskmon.basics.arrays import Ints
 from riskmon.basics.returns import FIRST, REVERSAL
 from riskmon.results import DataIssue, Forecast, Fund, Holding, Review
 from riskmon.store.alerting.alerts import alert_from
+from riskmon.store.array_parameters import IDS, unnest
 from riskmon.store.database import rows, scalar
 from riskmon.store.queries.evidence import FIT, LAST_JUDGED
 
@@ -52,7 +53,7 @@ def verdicts(
     """
     table, order = np.full((len(ids), len(levels), len(models)), -1), np.argsort(ids)
     sql = f"""
-        SELECT {_VERDICT_BY_SERIES} FROM unnest(CAST(:ids AS int[])) w (id) CROSS JOIN LATERAL (
+        SELECT {_VERDICT_BY_SERIES} FROM {IDS} CROSS JOIN LATERAL (
             SELECT series_id, rolling_x, rolling_verdict FROM forecast_judged
             WHERE asset_id = w.id AND as_of = (
                 SELECT as_of FROM forecast_judged
@@ -93,8 +94,7 @@ def last_forecasts(
     own = "WHERE asset_id = w.id AND series_id = s.id AND as_of"
     sql = f"""
         SELECT w.id, w.model, s.level, f.as_of, f.var, f.es, {FIT}
-        FROM unnest(CAST(:ids AS int[]), CAST(:models AS text[]), CAST(:days AS date[]))
-            w (id, model, day)
+        FROM {unnest(id="int", model="text", day="date")}
         CROSS JOIN LATERAL (
             SELECT id, level FROM series
             WHERE (asset_id, model, level) = (w.id, w.model, :level) AND retired_by IS NULL
@@ -104,8 +104,8 @@ def last_forecasts(
             UNION ALL  -- which is read only if the first finds nothing
             (SELECT as_of, var, es, fit FROM forecast {own} <= w.day ORDER BY as_of DESC LIMIT 1)
             LIMIT 1) f"""
-    wanted = {"ids": [fund.id for fund in models], "days": [fund.last_nav for fund in models]}
-    found = rows(connection, sql, **wanted, models=[*models.values()], level=level)
+    wanted = {"id": [fund.id for fund in models], "day": [fund.last_nav for fund in models]}
+    found = rows(connection, sql, **wanted, model=[*models.values()], level=level)
     return {row[0]: Forecast(*row[1:]) for row in found}
 
 

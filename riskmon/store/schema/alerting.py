@@ -1,15 +1,6 @@
 """Alerts and notices."""
 
-from sqlalchemy import (
-    Boolean,
-    Column,
-    Date,
-    Double,
-    Index,
-    Table,
-    Text,
-    text,
-)
+from sqlalchemy import Boolean, Column, Date, Double, Index, Table, Text, text
 from sqlalchemy.dialects.postgresql import JSONB
 
 from riskmon.store.schema.columns import identity, key, link, metadata, optional, required

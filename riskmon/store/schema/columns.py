@@ -2,15 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import (
-    Column,
-    DateTime,
-    ForeignKey,
-    Identity,
-    Integer,
-    MetaData,
-    func,
-)
+from sqlalchemy import Column, DateTime, ForeignKey, Identity, Integer, MetaData, func
 
 metadata = MetaData()
 Moment = DateTime(timezone=True)

@@ -18,14 +18,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
-from riskmon.store.schema.columns import (
-    identity,
-    key,
-    link,
-    metadata,
-    optional,
-    required,
-)
+from riskmon.store.schema.columns import identity, key, link, metadata, optional, required
 
 fund_state = Table(
     "fund_state",

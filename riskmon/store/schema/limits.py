@@ -1,4 +1,4 @@
-"""Each day's use of the VaR limits, and the period reports that were issued."""
+"""Each day's limit use and drift, the mandates, and the period reports that were issued."""
 
 from sqlalchemy import Boolean, Date, Double, Integer, LargeBinary, Table, Text
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
@@ -50,4 +50,19 @@ issued_change = Table(
     link("run_id", "run"),
     *required(Text, "fund"),
     *required(JSONB, "differences"),
+)
+
+
+# An official model's drift. It repeats the return and the VaR, so that a day's run reads one
+# stretch of this key, and not a thousand days of every model's forecasts.
+drift = Table(
+    "drift",
+    metadata,
+    key("asset_id", Integer),
+    key("model", Text),
+    key("date", Date),
+    *required(Date, "as_of"),
+    *required(Double, "level", "realized_return", "var"),
+    *optional(Double, "score", "too_low"),
+    *optional(Date, "since"),
 )

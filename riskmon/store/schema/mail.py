@@ -1,12 +1,6 @@
 """The messages, and the outbox."""
 
-from sqlalchemy import (
-    Column,
-    Integer,
-    LargeBinary,
-    Table,
-    Text,
-)
+from sqlalchemy import Column, Integer, LargeBinary, Table, Text
 
 from riskmon.store.schema.columns import (
     Moment,

@@ -1,10 +1,6 @@
 """Runs, and the small facts that outlive them."""
 
-from sqlalchemy import (
-    Date,
-    Table,
-    Text,
-)
+from sqlalchemy import Date, Table, Text
 from sqlalchemy.dialects.postgresql import JSONB
 
 from riskmon.store.schema.columns import Moment, identity, key, metadata, now, optional, required
