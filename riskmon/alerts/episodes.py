@@ -68,7 +68,7 @@ class Changes:
 
 
 def reconcile(fund_id: int | None, stored: Sequence[Alert], episodes: Iterable[Episode]) -> Changes:
-    """What turns `stored` into `episodes`. One that opens on the same day keeps its id."""
+    """The changes that turn `stored` alerts into `episodes`. The same start keeps the same id."""
     unmatched = {alert.identity: alert for alert in stored}
     changes = Changes()
     for episode in episodes:

@@ -30,7 +30,7 @@ def review_exceedances(
     news_from: date,
     settings: Settings,
 ) -> None:
-    """Add to `changes` what brings the `stored` notices (id, notice, told) up to date."""
+    """Compare a fund's exceedances with its `stored` notices (id, notice, told); fill `changes`."""
     exceeded = {
         (day, level): {
             "model": model_on(as_of),

@@ -26,7 +26,7 @@ def backtest_signals(rolling: Coverage, rules: BacktestSettings) -> dict[str, tu
 def backtest_episode(
     kind: str, model: str, level: float, opened_on: date, rolling: Coverage, counts: Ints, cell: int
 ) -> Episode:
-    """What opens on row `cell` of the rolling tests and their counts (k, 5), as yet ungraded."""
+    """The episode that opens on row `cell` of the rolling tests. Its severity is set later."""
     # Rounded, so that another machine's last digits do not restate an alert.
     p_values = {p: float(f"{getattr(rolling, p)[cell]:.6g}") for p in ("p_uc", "p_ind", "p_cc")}
     n, x, n11 = int(rolling.n[cell]), int(rolling.x[cell]), int(counts[cell, N11])

@@ -53,7 +53,7 @@ class Topic:
 
 @dataclass(frozen=True)
 class Account:
-    """An open alert in today's figures."""
+    """The text of an open alert, with today's figures in place of those it opened with."""
 
     sentence: str
     details: tuple[tuple[str, str], ...] = ()  # label and text
@@ -72,7 +72,7 @@ class Kind:
     told_if_missed = False  # as every serious alert is, when it began and ended between two runs
 
     def watch(self, fund: "Watched", stored: Sequence[Alert]) -> "Changes | None":
-        """For a kind that is read off a fund's NAVs: what brings its `stored` alerts up to date."""
+        """The changes to a fund's `stored` alerts, for a kind that is found from NAVs alone."""
         return None
 
     def same_trouble(self, one: Episode, other: Episode) -> bool:
@@ -101,7 +101,7 @@ class Kind:
         return "On the figures as they now stand, it did not happen."
 
     def remedies(self, alert: Alert, settings: "Settings", today: date) -> Sequence[Remedy | str]:
-        """What would end it. A string holds lines to type that the desk has no page for."""
+        """The actions that would end the alert. A string is a command or setting to type."""
         return alert.remedies or [printable(line) for line in alert.facts.get("commands", ())]
 
     def differs(self, told: Facts, facts: Facts) -> bool:
@@ -109,7 +109,7 @@ class Kind:
         return False
 
     def again(self, alert: Alert, limit: Facts | None) -> Reason | None:
-        """Why an announced, open alert is news once more, given its fund's use of its limit."""
+        """The reason, if any, to mail an open alert again. `limit` is its fund's limit use."""
         return None
 
 

@@ -41,7 +41,7 @@ class LimitUse(NamedTuple):
 
     @property
     def facts(self) -> dict[str, Any]:
-        """As a limit alert keeps them. Facts that name no method are by the square root of time."""
+        """The figures that a limit alert stores. No `method` means the square root of time."""
         names = ["regime", "horizon_days", "var", "limit", "use", "benchmark", "benchmark_var"]
         names += ["method"] if self.method != "sqrt" else []
         return {name: getattr(self, name) for name in names}
@@ -99,7 +99,7 @@ def limit_days(
 
 
 def _figures(mandate: Mandate, history: VarHistory) -> Iterator[_Figures]:
-    """A model owes its own horizon VaR if the settings ask for it, or once it has given one."""
+    """Each date's figures. A model's own horizon VaR is required if asked for, or once given."""
     last = history.last_one_day
     given = history.last_horizon is not None and history.last_horizon >= mandate.method_from
     asked = mandate.method == mandate.rules.horizon_method
@@ -111,7 +111,7 @@ def _figures(mandate: Mandate, history: VarHistory) -> Iterator[_Figures]:
 
 
 def _limit_day(mandate: Mandate, own: _Figures, other: _Figures | None) -> LimitDay:
-    """The limit is absolute until the benchmark has had a VaR, and while that is no loss."""
+    """One day's limit use. The absolute limit applies unless the benchmark has a positive VaR."""
     as_of, rules = own.as_of, mandate.rules
     if not mandate.has_limit:
         return LimitDay(as_of, mandate)

@@ -35,7 +35,7 @@ class Heir:
 
     @property
     def told_as(self) -> Alert | None:
-        """The ancestor whose last announcement readers will take for this episode's."""
+        """The earlier alert whose last mail counts as this episode's, if any was mailed."""
         told = [alert for alert in self.ancestors if alert.told]
         return max(
             told,
@@ -51,7 +51,7 @@ class Succession:
 
 
 def succession(changes: Changes, known: Sequence[Known]) -> Succession:
-    """The changes again, with each episode that has only moved keeping its alert's id.
+    """Match recomputed episodes to the `known` alerts, so that one which moved keeps its id.
 
     Where one splits, the latest part keeps the id, since that is the part that may still be open.
     """

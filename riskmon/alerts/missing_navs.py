@@ -20,7 +20,7 @@ def long_spans(as_of: Days, days: Days, calendar: np.busdaycalendar) -> Ints:
 
 
 def span_mark(span: int) -> str:
-    """What follows the date of a return with this result of `long_spans`."""
+    """Such as " (over 3 business days)", to follow a return's date; "" if `span` is 0."""
     return f" (over {span} business days)" if span else ""
 
 

@@ -90,7 +90,7 @@ class Watched:
         return self.settings.fund(self.code).closed or self.succeeded or not len(self.recent.dates)
 
     def until_settled(self, stored: Sequence[Alert], episodes: list[Episode]) -> Changes:
-        """For odd moves. One that a person settled is resolved; one corrected never happened."""
+        """The changes to odd-NAV alerts: an adjustment resolves one, a correction withdraws it."""
         standing = {episode.opened_on for episode in episodes}
         settled = [
             resolved(alert, self.today)

@@ -23,7 +23,7 @@ _PARTS = 1e9  # levels are read to nine decimals
 
 @dataclass(frozen=True)
 class Coverage:
-    """Arrays (k,), all finite. With n = 0 every statistic is 0 and every p-value 1."""
+    """The tests' statistics, as finite arrays (k,). With n = 0 each is 0, and its p-value 1."""
 
     n: Ints
     x: Ints

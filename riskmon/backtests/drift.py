@@ -26,7 +26,7 @@ _LARGEST = 3.0  # times the usual size, so that no single day decides
 
 @dataclass(frozen=True)
 class Drift:
-    """Arrays (n,). The score is NaN until there are FEWEST_DAYS earlier days."""
+    """Each day's drift, as arrays (n,). The score is NaN until there are FEWEST_DAYS before."""
 
     score: Floats
     began: Ints  # the first day since the score was last 0
@@ -34,12 +34,12 @@ class Drift:
 
     @property
     def alarms(self) -> Bools:
-        """The score is high, and the NAV-based model shows that the market is not the cause."""
+        """The days on which the score is high and the market is not the cause."""
         return ~np.isnan(self.too_low)
 
     @property
     def open(self) -> Bools:
-        """From the first alarm until the score is back at 0."""
+        """The days from a first alarm until the score is back at 0."""
         days = np.arange(len(self.score))
         return (np.maximum.accumulate(np.where(self.alarms, days, -1)) >= self.began) & (
             self.score > 0
@@ -70,7 +70,7 @@ def drift_scores(sizes: Floats, first: int = 0) -> tuple[Floats, Ints, Floats]:
 
 
 def _next_score(score: float, size: float) -> float:
-    """After a day whose size was so many times the usual one."""
+    """The score after a day whose |return| / VaR was `size` times the usual one."""
     evidence = min(size, _LARGEST) * (1 - 1 / _GROWTH) - math.log(_GROWTH)
     return min(max(score + evidence, 0.0), HIGHEST)
 

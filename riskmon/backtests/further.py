@@ -37,7 +37,7 @@ _OF_ES = ("acerbi_szekely", "minimally_biased", "mcneil_frey")
 
 @dataclass(frozen=True)
 class TestResult:
-    """Where a test is undefined, `statistic` and `p_value` are None and `note` says why."""
+    """One test's result. If it is undefined, the figures are None and `note` says why."""
 
     __test__ = False  # keeps pytest from collecting it by its name
 
@@ -149,7 +149,7 @@ def _shortfall_tests(
     es: Floats | None,
     tail: float,
 ) -> list[TestResult]:
-    """One-sided: a small p-value says that the ES is too low.
+    """The three tests of ES. They are one-sided: a small p-value says that it is too low.
 
     Only VaR and ES are known of each day's distribution, so a simulated loss passes the VaR by an
     exponential amount whose mean is ES - VaR.

@@ -12,7 +12,7 @@ from riskmon.basics.arrays import Bools, Floats
 
 @dataclass(frozen=True)
 class Losses:
-    """Means over all judged days."""
+    """A model's loss functions, each as a mean over all judged days."""
 
     pinball: float
     quadratic: float

@@ -18,7 +18,7 @@ def unconditional(hits: HitSeries, losses: Floats, es: Floats, tail: float) -> F
 def minimally_biased(
     hits: HitSeries, losses: Floats, var: Floats, es: Floats, tail: float
 ) -> Floats:
-    """Their relative ridge statistic: about the share by which the ES was too high."""
+    """Acerbi and Szekely's relative statistic: about the share by which the ES was too high."""
     beyond = hits.total((losses - var[hits.day]) / es[hits.day])
     return float(np.mean(1 - var / es)) - beyond / (hits.n * tail)
 

@@ -39,7 +39,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def percent(fraction: float, decimals: int = 2) -> str:
-    """With more decimals where a money fund's figure would otherwise read 0.00%."""
+    """A fraction as a percentage, with more decimals where it would otherwise read 0.00%."""
     if fraction and math.isfinite(fraction):
         two_digits = 1 - math.floor(math.log10(abs(100 * fraction)))
         decimals = max(decimals, min(two_digits, _MOST_DECIMALS))
@@ -47,7 +47,7 @@ def percent(fraction: float, decimals: int = 2) -> str:
 
 
 def percents_apart(first: float, second: float) -> tuple[str, str]:
-    """Both sizes, with enough decimals to show that one passed the other."""
+    """Two fractions' sizes as percentages, with enough decimals to tell them apart."""
     for decimals in range(2, _MOST_DECIMALS + 1):
         texts = percent(abs(first), decimals), percent(abs(second), decimals)
         if texts[0] != texts[1] or first != second == -first:

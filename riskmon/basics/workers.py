@@ -55,7 +55,7 @@ def open_executor(
 
 @contextmanager
 def head_start(workers: Workers, warm_up: Callable[[], None] | None) -> Iterator[Workers]:
-    """The same workers. Given a `warm_up`, they start on it now, while this process works on."""
+    """Yield the workers, started early on `warm_up` if one is given, while this process goes on."""
     count = workers.count or _cores()
     with ExitStack() as stack:
         if warm_up and not workers.dask and count > 1:

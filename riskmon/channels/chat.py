@@ -65,7 +65,7 @@ class Chat(Channel):
 
 
 def _post(lines: Sequence[str]) -> str:
-    """With blank lines between, since Markdown runs single lines together."""
+    """The lines as one post, cut to fit. Blank lines keep Markdown from joining them."""
     kept: list[str] = []
     for line in map(printable, filter(None, lines)):
         short = line if len(line) <= _LONGEST_LINE else line[: _LONGEST_LINE - 1] + "…"

@@ -25,7 +25,7 @@ _RENEWED_AFTER = 7 * 86_400  # seconds
 
 
 def access_token(workspace: Workspace, trust: ssl.SSLContext) -> str:
-    """By the newest refresh token if there is one, else by client credentials.
+    """Fetch an access token, by the newest refresh token or else by client credentials.
 
     Raises ChannelError.
     """

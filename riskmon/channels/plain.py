@@ -16,7 +16,7 @@ _POLICY = policy.SMTP.clone(cte_type="7bit", max_line_length=998)  # a link stay
 def plain_message(
     workspace: Workspace, recipients: Sequence[str], subject: str, text: str
 ) -> Outgoing:
-    """From email.sender. The subject must be riskmon's own words, not a user's."""
+    """A text message from email.sender. The subject must be riskmon's words, not a user's."""
     settings = workspace.settings
     message_id = make_msgid(domain=parseaddr(settings.email.sender)[1].rpartition("@")[2])
     message = EmailMessage(_POLICY)

@@ -92,7 +92,7 @@ class _SourcePull:
         if error is None:
             self.loaded.add(delivery.name)
         elif str(delivery.day) in self.waved_days:
-            log.info("%s", printable(redact(f"Waved through: {error}")))
+            log.info("%s", printable(redact(f"Skipped, as its alert was acknowledged: {error}")))
         elif self.source.kind == "folder":
             # A refused file is gone from the inbox, so it needs an alert of its own.
             self.refused.add(delivery.name)

@@ -33,7 +33,7 @@ class Delivered:
 def store_delivered(
     connection: Connection, source: Source, contents: Contents, origin: Origin, settings: Settings
 ) -> list[Delivered]:
-    """Inside the caller's transaction. A RiskmonError refuses the file."""
+    """Store a source's file in the caller's transaction. A RiskmonError refuses the file."""
     if isinstance(contents, ForecastTable):
         model = getattr(source, "model", "")
         forecasts = ingest_forecasts(connection, model, contents, origin, settings)

@@ -48,7 +48,7 @@ def doubts_by_fund(
 
 
 def _returns_around(returns: Records, first: date, last: date) -> Records:
-    """Those of the file's own dates or, for a file of a few days, of the year around them."""
+    """The returns to check a file by: those of its dates, or all given if these are too few."""
     returns = returns[returns["status"] <= REVERSAL]
     returns = returns[returns["date"] <= np.datetime64(last + _RECENT)]
     inside = (returns["date"] >= np.datetime64(first)) & (returns["date"] <= np.datetime64(last))

@@ -80,7 +80,7 @@ def ingest_forecasts(
 
 
 def _merged(old: Stored | None, new: Figures, dated_as_of: bool) -> Stored:
-    """A figure that the file lacks stays, unless it belongs to a VaR that the file replaces."""
+    """The row to store: the new figures, and old ones that it lacks unless their VaR changed."""
     if old is not None:
         kept = old.figures
         if new.var is not None and new.var != kept.var:
@@ -132,7 +132,7 @@ def _unused(
 def _not_yet_told(
     connection: Connection, model: str, funds: Collection[str], warnings: _Warnings
 ) -> _Warnings:
-    """A daily file would repeat a warning every day. It is told again once it has lapsed."""
+    """The warnings that are new, or that have come back after a file without them."""
     covered, by_subject = {"", *funds}, {":".join(entry): entry for entry in warnings}
     fresh = notices.first_time(
         connection, f"warned of {model}", by_subject, lambda old: old.partition(":")[2] in covered

@@ -31,7 +31,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Description:
-    """In the unit of the returns, and None where they are too few or never vary."""
+    """Returns' summary statistics, in their unit; None where they are too few or never vary."""
 
     n: int
     mean: float | None = None
@@ -56,7 +56,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class FitDiagnostics:
-    """Without a fit there are no parameters, and `note` says why.
+    """One GARCH family's fit and its checks. If it has no parameters, `note` says why.
 
     The checks are of the standardised residuals: a small p-value means the model left a pattern.
     """

@@ -10,7 +10,7 @@ Key = tuple[str, ...]  # such as ("funds", "GROWTH", "absolute_limit")
 
 
 def changed_keys(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[Key]:
-    """Between two results of `Settings.recorded`. Every setting counts unless it is NO_FIGURES.
+    """The settings that differ between two of `Settings.recorded`, but for NO_FIGURES ones.
 
     A setting that only one of them knows came with another release, and is passed over.
     """

@@ -46,7 +46,7 @@ class Mandate:
     stress_limit: float | None = None  # the largest loss that a scenario may show
 
     def limit_terms(self) -> dict[str, Any]:
-        """All but the dates and the model, as JSON values. Empty if no limit applies."""
+        """The settings that limit use depends on, as JSON values. Empty if no limit applies."""
         if not self.has_limit:
             return {}
         return {
@@ -200,7 +200,7 @@ def _has_limit(own: dict[str, Any]) -> bool:
 
 
 def whole_limits(fund: FundSettings) -> FundSettings:
-    """The fund's settings. Raises ValueError if on some date they hold only half of a limit."""
+    """Validate a fund's table: raise ValueError if on some date a limit lacks a part."""
     for first in (date.min, *(change.first for change in fund.changes)):
         if fault := _fault(_stated_on(first, fund.dated_values(), fund.changes)[0], fund):
             dated = f"from {first}, {fault} (in `changes`, `false` ends a setting)"
@@ -233,7 +233,7 @@ def official_terms(settings: "Settings", fund: FundSettings) -> list[OfficialTer
 
 
 def sized(settings: "Settings", term: OfficialTerm, regime: str | None) -> tuple[str, int]:
-    """The name and window of the model that serves this term under this regime."""
+    """The name and window of an `official` entry's model, lengthened if the regime needs it."""
     spec = settings.models[term.model]
     extend = settings.rules.extend_window and spec.has_window
     window = term.window or max(spec.window, settings.rules.history(regime) if extend else 0)

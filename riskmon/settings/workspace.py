@@ -128,7 +128,7 @@ def _parse(text: str, path: Path) -> tuple[dict[str, Any], str]:
 
 
 def _root_causes(problems: list[ErrorDetails]) -> list[ErrorDetails]:
-    """Without the complaint that a list is too short once its bad items are taken out."""
+    """The errors, less those that call a list too short only because its items are wrong."""
     inner = {problem["loc"][:-1] for problem in problems}
     return [p for p in problems if not (p["type"] == "too_short" and p["loc"] in inner)]
 
@@ -164,7 +164,7 @@ def _stray_top_level_key(problem: ErrorDetails, keys: list[str]) -> str | None:
 
 
 def _line_of(keys: list[str], text: str) -> int | None:
-    """Follow the keys down the file, since tomllib keeps no positions."""
+    """The line of a setting, found by searching the text, since tomllib keeps no line numbers."""
     heads = [
         line.split("#")[0].split("=")[0].replace('"', "").strip("[] \t\r").split(".")
         for line in text.split("\n")

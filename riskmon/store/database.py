@@ -67,7 +67,7 @@ def location(workspace: Workspace) -> str:
 
 @lru_cache(maxsize=8)  # an engine keeps no connection, but it remembers its compiled statements
 def open_engine(url: URL) -> Engine:
-    """What the URL itself says takes the place of riskmon's connection options."""
+    """An engine without a pool. Options in the URL override riskmon's own."""
     hosts = url.query.get("host", "")
     several = isinstance(hosts, tuple) or "," in hosts
     defaults = _OPTIONS | ({"target_session_attrs": "primary"} if several else {})
@@ -120,7 +120,7 @@ def check_revision(connection: Connection) -> None:
 
 @contextmanager
 def connect_to_change(workspace: Workspace) -> Iterator[Connection]:
-    """For commands whose results depend on the settings, which must be the database's own.
+    """Connect, but refuse a folder without riskmon.toml if the database has been used with one.
 
     In the wrong folder, RISKMON_DATABASE_URL would otherwise meet the default settings: every
     series would be replaced, and the mail would be written to a folder that nobody reads.

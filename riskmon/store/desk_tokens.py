@@ -29,7 +29,7 @@ def issue(connection: Connection, purpose: Purpose, holder: Holder, life: timede
 
 
 def holder(connection: Connection, purpose: Purpose, token: str) -> Holder | None:
-    """None for a token that is unknown, used or expired."""
+    """Who a sign-in token belongs to, or None if it is unknown, used or expired."""
     sql = f"SELECT address, destination FROM desk_token WHERE {_LIVE}"
     return _one(connection, sql, purpose, token)
 

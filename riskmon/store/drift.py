@@ -59,7 +59,7 @@ def rewind(connection: Connection, since: Mapping[int, date], level: float) -> N
 def read_days(
     connection: Connection, wanted: Sequence[Watched], level: float, lead: int
 ) -> list[Counted]:
-    """Each one's new days, after the stored ones from `lead` before its last score of 0."""
+    """Each series' new days, after its stored ones from `lead` before its last score of 0."""
     own = "FROM drift WHERE asset_id = w.fund_id AND model = w.model"
     sql = f"""
         SELECT calm.day AS calm, (
@@ -92,7 +92,7 @@ def read_days(
 
 
 def add(connection: Connection, lines: Iterable[Sequence[Any]]) -> None:
-    """Each is the fund's id, the model, the level, a day's record, its score, since and too_low."""
+    """Store rows of fund id, model, level, as_of, date, return, VaR, score, since and too_low."""
     copy_rows(connection, "drift", (*_COLUMNS, "score", "since", "too_low"), lines)
 
 

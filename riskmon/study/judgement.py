@@ -19,7 +19,7 @@ from riskmon.study.inputs import check_significance, checked_levels, checked_ser
 
 @dataclass(frozen=True)
 class Backtest:
-    """Over all n judged days. The statistics are those of the view v_backtest."""
+    """A backtest over all n judged days, with the statistics of the view v_backtest."""
 
     level: float
     n: int
@@ -107,7 +107,7 @@ def judge(
     *,
     further: bool,
 ) -> Backtest:
-    """From arrays (n,) in which NaN marks a day that is not judged."""
+    """The backtest of returns, VaR and ES (n,), in which NaN marks a day that is not judged."""
     judged = np.isfinite(returns + var)
     c = coverage(count(exceeded(returns[judged], var[judged]))[None, :], level)
     n, x = int(c.n[0]), int(c.x[0])

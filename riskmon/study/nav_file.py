@@ -58,7 +58,7 @@ def read_nav_file(
     log: bool = False,
     accept: Sequence[datetime.date] = (),
 ) -> NavFile:
-    """`funds` picks from a file that names its funds; a single one names a file that does not."""
+    """Each fund's returns. `funds` picks some, or names the fund of a file that names none."""
     data, name = read_file(path), str(path)
     try:
         table = _table(data, name, options, today, funds)

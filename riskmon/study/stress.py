@@ -66,7 +66,7 @@ def stressed(
     loss: float,
     rules: Rules,
 ) -> Stress:
-    """As of the last of the fund's dates, which are those of its `navs` if it has any."""
+    """The fund's stress test as of its last date, which is that of `navs` if they are given."""
     if not 0 < loss < 1:
         raise UsageError(f"The loss is a share of NAV between 0 and 1, such as 0.2; {loss} is not.")
     chosen = [checked_scenario(name, table, factors) for name, table in _tables(scenarios).items()]

@@ -78,7 +78,7 @@ class VendorFile:
 def read_vendor_file(
     path: Path, options: ForecastOptions, layout: VendorLayout, dates_used: DateRange
 ) -> VendorFile:
-    """Refuses a VaR whose sign or unit does not fit the returns. Money is as good as fractions."""
+    """Read returns and VaR, as fractions or money. Refuses a VaR of the wrong sign or unit."""
     options = options.dated_by_default("for")
     with opened(read_file(path), str(path), options, lambda g: g.date_column(options)) as grid:
         header, dated = grid.header, grid.date_column(options)

@@ -41,7 +41,7 @@ def kind_named(name: str) -> Kind:
 
 
 def topic_of(alert: Alert) -> Topic:
-    """What is or was wrong."""
+    """The title, rank and advice that belong to the alert's kind and rule."""
     return kind_named(alert.kind).topic(alert)
 
 
@@ -51,7 +51,7 @@ def describe(alert: Alert) -> str:
 
 
 def dated(alert: Alert) -> str:
-    """The same for a list, where the figures of the opening day must not pass for today's."""
+    """The alert's sentence and its opening date, so that old figures do not pass for today's."""
     since = "Opened" if kind_named(alert.kind).follows else "As opened"
     return f"{describe(alert)} ({since} on {alert.opened_on}.)"
 
@@ -65,6 +65,6 @@ def today(alert: Alert, evidence: "Evidence", settings: "Settings") -> Account:
 
 
 def standing_out(open_alerts: Sequence[Alert]) -> list[Alert]:
-    """Without the warning that a fund is close to a limit which it has since gone over."""
+    """The alerts, less those that a worse one of their fund covers, as a breach does a warning."""
     present = {(alert.fund, topic_of(alert)) for alert in open_alerts}
     return [a for a in open_alerts if (a.fund, topic_of(a).yields_to) not in present]

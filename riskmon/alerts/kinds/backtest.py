@@ -159,7 +159,7 @@ def causes(facts: Facts, level: float) -> list[str]:
 
 
 def count_clause(facts: Facts, level: float, *, losses: bool = False) -> str:
-    """`losses` says that every exceedance is known to be one: beyond a negative VaR it need not."""
+    """The count of exceedances against the expected one. With `losses`, they are called losses."""
     count, due = facts["exceedances"], expected(facts["n"], level)
     clause = (
         f"{count or 'No'} {exceedance_noun(count, losses)} the {level_name(level)} VaR "

@@ -15,7 +15,7 @@ from riskmon.basics.wording import counted
 
 
 def fit_episodes(follower: Follower, dates: Days, fits: Sequence[str], days: int) -> list[Episode]:
-    """From `days` fallbacks in a row until as many sound fits in a row."""
+    """Episodes that open after `days` fallback fits in a row, and end after as many sound ones."""
     fallbacks = running_count(np.array(fits, object) != "ok", days)
     signals = fallbacks == days, fallbacks == 0
     return follower.episodes(

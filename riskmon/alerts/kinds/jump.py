@@ -1,6 +1,6 @@
 """A move so large that it is left out of all figures until somebody explains it.
 
-Facts: previous_date, previous_nav, nav, move, commands (that settle it).
+Facts: previous_date, previous_nav, nav, move, commands (that would explain it).
 """
 
 from collections.abc import Sequence
@@ -63,7 +63,7 @@ def unexplained(kind: str, fund: str, odd: OddMove) -> Episode:
 
 
 def _remedies(fund: str, odd: OddMove) -> list[Remedy]:
-    """The adjustments that would settle it. Only a person can know which one is true."""
+    """The adjustments that could explain the move. Only a person can know which one is true."""
 
     def similar(one: float, other: float | None) -> bool:
         return other is not None and 0.8 < one / other < 1.25

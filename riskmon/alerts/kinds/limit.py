@@ -48,7 +48,9 @@ _BREACH = Topic(
 def limit_episodes(
     follower: Follower, mandates: Mandates, days: Sequence[LimitDay], earlier: LimitUse | None
 ) -> list[Episode]:
-    """From the fund's NAV dates after the follower's `since`, and its last known use before them.
+    """The breach, warning, benchmark and board episodes of a fund's `days`.
+
+    `days` follow the follower's `since`, and `earlier` is the last known use before them.
 
     A day whose use is unknown neither opens nor ends anything. One without a limit ends all.
     """
@@ -87,7 +89,7 @@ def limit_episodes(
 
 
 def _benchmark_episodes(follower: Follower, dates: Days, days: Sequence[LimitDay]) -> list[Episode]:
-    """While the benchmark has no VaR, or one that is too old."""
+    """The stretches in which the benchmark has no VaR, or one that is too old."""
     named = np.array([day.mandate.benchmark is not None for day in days], bool)
     old = np.array([day.missing == "benchmark_old" for day in days], bool)
     known = np.array([day.use is not None for day in days], bool)
@@ -109,7 +111,7 @@ def _board_episodes(
     breaches: Sequence[Episode],
     last_known: Callable[[date], LimitUse],
 ) -> list[Episode]:
-    """From the day on which a breach is due to the board, whether or not that has a figure."""
+    """An episode for each breach that lasts to the board's day, even if that day has no VaR."""
     began = {
         due: breach.opened_on
         for breach in breaches
@@ -133,7 +135,7 @@ def _board_episodes(
 def history_episodes(
     follower: Follower, regimes: Sequence[str | None], dates: Days, ordinals: Ints, windows: Ints
 ) -> list[Episode]:
-    """While the model sees fewer returns than the regime asks for.
+    """The stretches in which the model sees fewer returns than the regime asks for.
 
     Each date has a regime, the fund's count of returns, and the model's window or 0 if unknown.
     """

@@ -34,7 +34,7 @@ def overshooting_episodes(
     rule: str = "",
     applies: Bools | np.bool_ = np.True_,
 ) -> list[Episode]:
-    """From n judged forecasts, starting a whole window before the follower's `since`.
+    """The stretches with too many overshootings, from n forecasts that begin a window early.
 
     Each has its date, its return's date, the return (NaN if unknown, which ends no alert), the VaR
     and whether the rule `applies` to it.

@@ -51,7 +51,7 @@ class Stale(Kind):
 
 
 def _is_overdue(fund: Watched, today: date) -> bool:
-    """Whether too many business days have passed without the NAV that its rhythm promised."""
+    """Whether the next NAV is too many business days later than the fund's usual interval."""
     allowed = fund.settings.data.stale_days
     if (today - fund.last_nav).days <= allowed:
         return False

@@ -31,7 +31,7 @@ def monte_carlo(windows: Windows, spec: ModelSpec, chances: Chances) -> Tail:
 
 
 def _worst_log_steps(logs: Samples, spec: ModelSpec, count: int) -> Floats:
-    """(k, count), ascending."""
+    """Each window's `count` lowest simulated log returns (k, count), ascending."""
     uniform, normal = _draws(spec.seed, spec.draws)
     if spec.innovations == "bootstrap":
         days = (uniform[:count] * logs.counts[:, None]).astype(np.int64)

@@ -21,7 +21,7 @@ _USUAL_RETURNS, _FEWEST_USUAL = 60, 10
 
 @dataclass(frozen=True)
 class WatchState:
-    """date.min stands for "before any NAV"."""
+    """How far the watch step has come with a fund. date.min stands for "before any NAV"."""
 
     id: int
     code: str
@@ -77,7 +77,7 @@ def history(connection: Connection, fund: WatchState) -> Moves:
 
 
 def odd_moves(connection: Connection, until: Mapping[int, date]) -> dict[int, list[OddMove]]:
-    """By fund and oldest first, up to each fund's date."""
+    """By fund, its suspect, gap and reversal returns up to its date, oldest first."""
     kept = "SELECT * FROM nav_return JOIN nav USING (asset_id, date) WHERE asset_id = r.asset_id"
     sql = f"""
         SELECT r.asset_id, r.status, r.date, n.nav, r.value, p.date, p.nav, p.value, x.nav, e.nav,

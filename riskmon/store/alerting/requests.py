@@ -35,7 +35,7 @@ def add(connection: Connection, details: Mapping[str, Any], **columns: Any) -> i
 
 
 def listed(connection: Connection) -> Sequence[Request]:
-    """Those that wait, and then the answered ones, each newest first."""
+    """All requests for approval: the waiting and then the answered ones, each newest first."""
     names = ", ".join(field.name for field in fields(Request))
     sql = f"SELECT {names} FROM v_request ORDER BY status <> 'waiting', id DESC"
     return [Request(*row) for row in rows(connection, sql)]

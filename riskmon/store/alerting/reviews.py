@@ -59,7 +59,7 @@ class NavDay:
 
     @property
     def seal(self) -> str:
-        """Changes whenever the NAV or its return does."""
+        """A fingerprint of the NAV and its return, to notice that either has changed."""
         return f"{self.nav} {self.move}"
 
 

@@ -81,7 +81,7 @@ def last_known(connection: Connection, until: Mapping[int, date]) -> dict[int, L
 def read_vars(
     connection: Connection, wanted: Sequence[tuple[int, str, float, date, date]]
 ) -> list[VarHistory]:
-    """For each (fund id, model, level, since, until), from its last NAV by `since` on.
+    """The VaRs of each (fund id, model, level, since, until), from its last NAV by `since` on.
 
     NAVs that no run has taken in are left out.
     """

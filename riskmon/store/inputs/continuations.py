@@ -16,7 +16,7 @@ class Continuation:
 
 
 def in_force(connection: Connection) -> list[Continuation]:
-    """Oldest first, so that a history can be handed down a chain of codes in one pass."""
+    """Every change of code that stands, oldest first, so that a chain is followed in one pass."""
     sql = """
         SELECT predecessor_id, asset_id, date FROM active_adjustment
         WHERE action = 'continues' ORDER BY date
@@ -30,7 +30,7 @@ def continued_funds(connection: Connection) -> set[int]:
 
 
 def first_nav_date(connection: Connection, asset_id: int) -> date:
-    """Dropped NAVs count; date.max without any."""
+    """The date of the asset's first NAV, dropped or not; date.max if it has none."""
     sql = "SELECT min(date) FROM nav WHERE asset_id = :id"
     return scalar(connection, sql, id=asset_id) or date.max
 

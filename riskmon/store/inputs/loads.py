@@ -32,7 +32,7 @@ def adopt_loads(connection: Connection, run_id: int) -> None:
 
 
 def unseen_issues(connection: Connection, issues: Sequence[Issue], sha256: str) -> dict[str, Issue]:
-    """By digest, the issues not stored yet: a feed repeats a dead fund's last row for years."""
+    """By hash, the issues not stored yet: a feed repeats a dead fund's last row for years."""
     by_digest: dict[str, Issue] = {}
     for issue in issues:
         place = issue.date or (sha256, issue.line)

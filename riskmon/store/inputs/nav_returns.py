@@ -77,7 +77,7 @@ def queue_changed_returns(connection: Connection, since: Mapping[int, date]) -> 
 
 
 def clear_queue(connection: Connection, ids: Iterable[int]) -> None:
-    """Stress tests are records and are not restated, so each notes that its inputs have changed."""
+    """Delete finished rows of `pending`, and mark the stress tests whose inputs they changed."""
     sql = """
         WITH done AS (DELETE FROM pending WHERE id = ANY(:ids) RETURNING *)
         UPDATE stress_test t SET changed_from = least(changed_from, since)

@@ -22,7 +22,7 @@ _ADJUSTMENTS = """
 def adjustments_bearing_on(
     connection: Connection, codes: Collection[str], first: date, last: date
 ) -> Sequence[Row[Any]]:
-    """Those of NAVs up to `last` that are dated from `first` on, or were made since then."""
+    """The adjustments of NAVs up to `last` that are dated from `first` on, or were made since."""
     condition = "j.date <= :last AND (j.date >= :first OR j.made_at::date >= :first)"
     return rows(connection, _ADJUSTMENTS.format(condition), codes=[*codes], first=first, last=last)
 

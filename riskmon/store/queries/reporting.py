@@ -24,7 +24,7 @@ _VERDICT_BY_SERIES = _PAIRS.format("series_id", f"rolling_x * {len(VERDICTS)} + 
 
 
 def funds(connection: Connection, until: date, ids: Collection[int] | None = None) -> list[Fund]:
-    """Those with a NAV by `until`, among `ids` if given, by code."""
+    """The funds that have a NAV by `until`, among `ids` if given, in order of code."""
     sql = f"""
         SELECT a.id, a.code, r.date, r.ordinal, t.through IS NOT NULL,
                CASE WHEN r.status <> {FIRST} THEN r.value END, r.status <= {REVERSAL}
