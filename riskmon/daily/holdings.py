@@ -117,6 +117,7 @@ def _notice(
     )
     lower = actual < holdings.value
     payout = "a payout that was not recorded, " * lower
-    text += f" The cause may be a wrong NAV, {payout}a wrong price or a misread holdings file."
+    text += f" The cause may be a wrong NAV, {payout}a wrong price, an unadjusted share split or "
+    text += "a misread holdings file."
     remedies = (Remedy("distribution", fund, day),) * lower
     return Notice("departure", fund, day, {"text": text}, f"{fund} {day} {actual:.4f}", remedies)

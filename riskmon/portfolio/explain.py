@@ -227,7 +227,7 @@ def _widened(
     known |= {name for name, factor in market.factors.items() if factor.kind == "price"}
     for code, weight in changes.items():
         if code not in known:
-            nearest = get_close_matches(code, sorted(known), n=1)
+            nearest = get_close_matches(code, sorted(known - {CASH}), n=1)
             hint = f"Did you mean {nearest[0]!r}?" if nearest else "Load its prices first."
             raise UsageError(f"The fund does not hold {code!r}, and it has no prices. {hint}")
         if code.upper() == CASH:

@@ -181,13 +181,16 @@ def _replayed(
             f"{counted(count, 'day')} of the window, and {needed:,} are needed. Load earlier ones "
             "with `riskmon prices` or `riskmon factors`, or name a proxy for each new security.",
         )
-    known = (as_of, book.holdings, reason, coverage, book.weights, book.exposures, book.notes)
+    known = (as_of, book.holdings, reason, coverage, book.weights, book.exposures)
     if reason:
-        return Replay(*known)
+        return Replay(*known, book.notes)
+    notes = book.notes
+    if (last := ends[usable][-1]) < as_of and not gaps[-1]:
+        notes += (f"The window ends on {last}, for want of later prices or factors.",)
     result = revalue(book, seen.filled(usable))
     returns = np.maximum(result.total[usable], -1.0)
     shares = _contributions(book, result, usable, decay)
-    return Replay(*known, returns, seen.moves.days[usable], ends[usable], *shares)
+    return Replay(*known, notes, returns, seen.moves.days[usable], ends[usable], *shares)
 
 
 def coverage_of(

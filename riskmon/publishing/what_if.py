@@ -10,11 +10,12 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.basics.returns import FIRST
-from riskmon.basics.wording import one_line
+from riskmon.basics.wording import listed, one_line
 from riskmon.errors import UsageError
 from riskmon.portfolio.explain import what_if
 from riskmon.portfolio.holdings import Terms
 from riskmon.portfolio.replay import Replay
+from riskmon.portfolio.revalue import CURRENCY
 from riskmon.settings import Mandate, Settings
 from riskmon.store.forecasts import limit_use, official, replays
 from riskmon.store.inputs import assets
@@ -113,6 +114,9 @@ def try_trade(
     remarks = [*one_day.after.notes]
     if (unpriced := one_day.after.coverage.unpriced) >= 0.005:
         remarks.append(f"{unpriced:.0%} of the gross exposure has no prices, and was filled in.")
+    unstated = [n for n, own in terms.items() if not own.currency and n not in settings.factors]
+    if unstated and one_day.before.by_risk[CURRENCY]:
+        remarks.append(f"Taken to be in the fund's currency: {listed(sorted(unstated), 3)}.")
     if mandate.has_limit:
         if limit := _limit(connection, fund_id, mandate, day):
             figures.append(Figure(LIMIT_USE, *(over_horizon / limit).tolist()))

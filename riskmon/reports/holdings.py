@@ -10,7 +10,7 @@ import numpy as np
 from riskmon.basics.wording import listed, one_line, use_name
 from riskmon.reports.charts.chart import Bars, RowChart, percent_scale
 from riskmon.reports.charts.inline import inline_chart
-from riskmon.results import BreachSplit, HoldingShare, HoldingsRisk
+from riskmon.results import BreachSplit, HoldingsRisk
 
 MOST_HOLDINGS = 100  # in the page's table
 _CHARTED = 10
@@ -81,13 +81,12 @@ def holdings_context(risk: HoldingsRisk, currency: str | None) -> dict[str, Any]
     currency = currency or risk.currency
     own = f"{currency}, or not stated" if currency else "Not stated"
     by_currency = [own if h.currency in (None, currency) else h.currency for h in risk.holdings]
+    shares = [holding.share for holding in risk.holdings]
     groups = {
         "By holding": [(h.name or h.security, h.share) for h in risk.holdings],
-        "By sector": _summed(risk.holdings, [h.sector for h in risk.holdings]),
-        "By currency": _summed(risk.holdings, by_currency),
-        "By kind of risk": [
-            pair for pair in zip(_RISKS, risk.by_risk or (), strict=False) if abs(pair[1]) > 5e-4
-        ],
+        "By sector": _summed([h.sector for h in risk.holdings], shares),
+        "By currency": _summed(by_currency, shares),
+        "By kind of risk": _summed(_RISKS, risk.by_risk or ()),
     }
     return {
         "risk": risk,
@@ -98,13 +97,12 @@ def holdings_context(risk: HoldingsRisk, currency: str | None) -> dict[str, Any]
     }
 
 
-def _summed(
-    holdings: Sequence[HoldingShare], names: Sequence[str | None]
-) -> list[tuple[str, float]]:
-    shares: dict[str, float] = defaultdict(float)
-    for holding, name in zip(holdings, names, strict=True):
-        shares[name or "Not stated"] += holding.share
-    return [*shares.items()]
+def _summed(names: Sequence[str | None], shares: Sequence[float]) -> list[tuple[str, float]]:
+    """The shares added up by name, without those that come to next to nothing."""
+    sums: dict[str, float] = defaultdict(float)
+    for name, share in zip(names, shares, strict=False):
+        sums[name or "Not stated"] += share
+    return [(name, share) for name, share in sums.items() if abs(share) > 5e-4]
 
 
 def _chart(title: str, rows: Sequence[tuple[str, float]]) -> str:

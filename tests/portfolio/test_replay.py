@@ -152,6 +152,7 @@ def test_a_day_without_prices_or_across_a_gap_is_left_out():
     history = replace(fund(holdings(-1, A=1)), gaps=DAYS[260] == DAYS)
     (found,) = replay(history, market, LAST, HS)
     assert set(DAYS[-200:]) - set(found.ends) == set(DAYS[[250, 260, -1]])
+    assert found.notes[0].startswith(f"The window ends on {DAYS[-2]}")
 
 
 def test_nothing_is_riskless_for_lack_of_prices_and_a_proxy_wins():
