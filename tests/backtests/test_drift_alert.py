@@ -98,3 +98,23 @@ def test_an_engines_es_that_equals_its_var_is_remarked_on(site):
     path = write_csv(site.home / "var.csv", rows, ("fund", "date", "level", "var", "es"))
     told = site.cli("forecasts", path, "--model", "engine")
     assert "the ES equals the VaR on most days" in told.out + told.err
+
+
+def test_a_var_from_holdings_that_lack_a_part_drifts_but_only_an_official_one(site):
+    model = '[models.book]\nkind = "vwhs_ewma"\nbasis = "holdings"\n[models.hs]\n'
+    site.configure(f'levels = [0.99]\nofficial_model = "book"\n{model}')
+    site.ingest(NAVS[700:MENDED])
+    prices = [("X", day, nav) for _, day, nav in NAVS]
+    site.cli("prices", write_csv(site.home / "p.csv", prices, ("ticker", "date", "close")))
+    weights = {DAYS[day]: 100 if day < CUT else 40 for day in range(700, MENDED, 10)}
+    rows = [row for day, x in weights.items() for row in ((day, "X", x), (day, "CASH", 100 - x))]
+    path = write_csv(site.home / "h.csv", rows, ("date", "ticker", "weight (%)"))
+    site.cli("holdings", path, "--fund", "A")
+    site.run()
+    (alert,) = site.sql(ALERTS)
+    assert DAYS[CUT] < alert["opened_on"] < DAYS[CUT + 40] and alert["resolved_on"] is None
+    assert alert["facts"]["too_low"] == pytest.approx(0.6, abs=0.15)
+
+    site.configure(f'levels = [0.99]\nofficial_model = "hs"\n{model}')
+    site.run()
+    assert site.sql(SCORES) == site.sql(ALERTS) == []
