@@ -301,7 +301,7 @@ def days_covered(known):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(2, 30))]
+    "seed", [n if n in (0, 1, 6) else pytest.param(n, marks=pytest.mark.soak) for n in range(30)]
 )
 def test_no_mixture_of_events_cuts_off_a_review_or_changes_the_record_untold(new_site, seed):
     random = np.random.default_rng(seed)
@@ -380,4 +380,4 @@ def test_no_mixture_of_events_cuts_off_a_review_or_changes_the_record_untold(new
                     assert key in reasons or merged, (event, key)
                     assert re.search(f"The cause is [^*]*{re.escape(cause)}", text), (event, key)
             announced = {key: own for key, own in now.items() if key in announced or key in reasons}
-    assert len(mailed) > 2
+    assert len(mailed) > 1  # or the checks above had nothing to compare

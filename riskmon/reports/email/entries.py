@@ -84,8 +84,11 @@ def account_of(item: Item, evidence: Evidence, settings: Settings, as_of: date) 
         account = Account(kind_named(about.kind).ended(about, evidence))
     else:
         account = today(about, evidence, settings)
-    cause = "" if item.cause is None else f"The cause is {item.cause}."
-    sentences = account.sentence, *_as_announced(item), cause
+    # A new board alert stands for its breach, whose correction must still be told.
+    own = item, *(other for other in item.covered if other.topic.tone == "serious")
+    changed = next((each for each in own if each.cause is not None), item)
+    cause = "" if changed.cause is None else f"The cause is {changed.cause}."
+    sentences = account.sentence, *_as_announced(changed), cause
     return replace(account, sentence=" ".join(filter(None, sentences)))
 
 
