@@ -56,6 +56,11 @@ class Duty:
         return f"due today, {self.due}" if self.due == today else f"due on {self.due}"
 
 
+def duty_kind(duties: Sequence[Duty], today: date) -> str:
+    """The kind of notice for these waiting duties, which says whether one is overdue."""
+    return "overdue_duty" if any(duty.due and duty.due < today for duty in duties) else "duty"
+
+
 def due_dates(
     mandates: Mandates, began: date, board_day: date, ended: date | None
 ) -> dict[str, date | None]:
@@ -108,13 +113,11 @@ def reminders(duties: Sequence[Duty], today: date, repeat_days: int) -> Iterator
             continue
         stages = [np.sign((today - duty.due).days) if duty.due else None for duty in own]
         facts: Mapping[str, object] = {
-            "text": f"For the breach that began on {own[0].alert.facts['since']}:",
+            "text": f"The breach that began on {own[0].alert.facts['since']} has the duties below.",
             "reminder": all(abs((today - d.due).days) > _FRESH for d in waiting if d.due),
             "details": [(duty.title, f"{duty.state(today)}.") for duty in own if not duty.done],
         }
-        late = any(duty.due and duty.due < today for duty in waiting)
         # What is done leaves the key as it is, since doing a duty is no reason for a reminder.
         key = f"{alert_id} {today.toordinal() // repeat_days} {' '.join(map(str, stages))}"
         remedy = min(waiting, key=lambda duty: duty.due or date.max).remedy
-        kind = "overdue_duty" if late else "duty"
-        yield Notice(kind, own[0].alert.fund, today, facts, key, (remedy,))
+        yield Notice(duty_kind(waiting, today), own[0].alert.fund, today, facts, key, (remedy,))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -12,9 +13,9 @@ from riskmon.alerts.kind import Account
 from riskmon.alerts.kinds import today
 from riskmon.alerts.records import Alert
 from riskmon.publishing.evidence import limit_facts, read_evidence
-from riskmon.publishing.record import interventions
+from riskmon.publishing.record import interventions, unfinished
 from riskmon.publishing.stress import last_tests
-from riskmon.reports.pages.alert_list import worst_first
+from riskmon.reports.pages.alert_list import Unfinished, worst_first
 from riskmon.reports.pages.fund import CHART_DAYS, MOST_ISSUES, FundFigures
 from riskmon.reports.pages.overview import OverviewFigures, headline_level
 from riskmon.results import BacktestState, Fund, Track
@@ -40,6 +41,10 @@ class FigureReader:
     failures: dict[str, str] = field(default_factory=dict)
     _accounts: dict[int, Account] = field(default_factory=dict)  # those read so far
 
+    @cached_property
+    def unfinished(self) -> dict[str, Unfinished]:
+        return unfinished(self.connection, self.settings, self.as_of)
+
     def overview(self, funds: Sequence[Fund], *, whole: bool) -> OverviewFigures:
         """`whole` says that these are all the funds, and adds the alerts that concern none."""
         connection, settings, as_of = self.connection, self.settings, self.as_of
@@ -56,6 +61,7 @@ class FigureReader:
             limits=limits,
             dormant=dormant_ids(connection, None if whole else ids),
             alerts=worst_first(alerts, limits),
+            unfinished=self.unfinished,
         )
 
     def accounts(self, alerts: Sequence[Alert]) -> dict[int, Account]:
@@ -139,6 +145,7 @@ class FigureReader:
                 issues=issues[fund.code],
                 drift=drift.scores(connection, fund.id, self._official(fund), as_of, CHART_DAYS),
                 stress=stress.get(fund.code),
+                unfinished=self.unfinished.get(fund.code),
                 returns=evidence.usable_returns(connection, fund.id, as_of, longest)
                 if detailed and forecasts[fund.id]
                 else None,

@@ -10,6 +10,7 @@ from riskmon.alerts.causes import Cause, silence_name, stored_adjustment_name
 from riskmon.alerts.duties import DUTIES, Duty, duties_of
 from riskmon.alerts.records import Alert
 from riskmon.basics.wording import one_line
+from riskmon.reports.pages.alert_list import Unfinished
 from riskmon.results import Intervention
 from riskmon.settings import Settings
 from riskmon.settings.changes import changed_keys
@@ -88,3 +89,15 @@ def duties(
         return []
     done = reporting.reviews(connection, {"": boards})[""]
     return [duty for board in boards for duty in duties_of(board, settings, done)]
+
+
+def unfinished(connection: Connection, settings: Settings, as_of: date) -> dict[str, Unfinished]:
+    """By code, for the funds that have any, what the breaches up to this date leave to do."""
+    found: dict[str, Unfinished] = defaultdict(Unfinished)
+    for duty in duties(connection, settings):
+        if duty.waits and duty.alert.opened_on <= as_of:
+            found[duty.alert.fund or ""].duties.append(duty)
+    for alert in reviews.ended_unacknowledged(connection):
+        if not alert.outlasts(as_of):
+            found[alert.fund or ""].ended.append(alert)
+    return dict(found)

@@ -2,10 +2,16 @@
 
 import re
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from riskmon.alerts.episodes import Changes
+from riskmon.alerts.kinds.stress_overdue import track_overdue
+from riskmon.alerts.records import Notice
+from riskmon.reports.email.summary import size_remark
+from riskmon.settings import Settings
 from tests.alerts.trouble import (
     a_week_passes,
     acknowledge,
@@ -267,3 +273,34 @@ def test_the_days_worst_fact_leads_with_its_size_and_words_that_fit(new_site, fa
     assert Page(html_of(site.messages()[-1])).text.partition("2020 ")[2].startswith(lead)
     assert words in text
     assert ("Even a sound model" in text) == (factor == 0.96)
+
+
+@pytest.mark.parametrize(
+    ("loss", "var", "words"),
+    [
+        (0.1125, 0.0993, "A lost 11.2% in one day, more than a VaR that was already high."),
+        (0.00012, 0.0000065, "A lost 18 times its VaR, though only 0.012% of its NAV."),
+    ],
+)
+def test_a_heavy_or_a_slight_loss_is_worded_by_its_size_and_not_by_its_var(loss, var, words):
+    exceedance = Notice("exceedance", "A", A[0][1], {"realized_return": -loss, "var": var})
+    assert size_remark(Settings(), [exceedance]) == words
+
+
+def test_the_end_of_a_breach_stands_for_the_warning_that_it_leaves(new_site):
+    site = new_site(settings() + "[funds.A]\nabsolute_limit = 0.01\n")
+    told(site, A[:65])
+    use = site.value("SELECT use FROM v_limit_use ORDER BY as_of DESC LIMIT 1")
+    eased = f"changes = [{{ from = {A[65][1]}, absolute_limit = {0.01 * use / 0.9} }}]\n"
+    site.configure(settings() + "[funds.A]\nabsolute_limit = 0.01\n" + eased)
+    text = told(site, A[65:66])
+    assert "Back within the VaR limit" in text
+    assert site.column("SELECT rule FROM v_alert WHERE resolved_on IS NULL") == ["warning"]
+    assert text.count("20-day VaR of") == 1
+
+
+@pytest.mark.parametrize(("last_nav", "overdue"), [(8, False), (15, True)])
+def test_a_stress_test_is_not_overdue_while_the_navs_of_its_week_are_the_last(last_nav, overdue):
+    test = SimpleNamespace(as_of=np.datetime64("2019-11-07"))
+    found = track_overdue(1, [], "sec-18f-4", test, date(2019, 11, last_nav), date(2019, 11, 18))
+    assert (found != Changes()) == overdue

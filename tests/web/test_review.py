@@ -2,8 +2,8 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.reports.scenes import DAYS
-from tests.web.support import CRASH, MANAGER, READER, REVIEWER, SPLIT_DAY
+from tests.reports.scenes import DAYS, Page
+from tests.web.support import CRASH, MANAGER, ODD, READER, REVIEWER, SPLIT_DAY
 
 
 def hidden_fields(page, action):
@@ -106,9 +106,16 @@ def test_a_breach_waits_after_its_end_until_it_is_acknowledged_and_its_duties_ar
     assert waiting() == {f"/alerts/{board}"}
     assert ", overdueWritten report to the board" in browser.page("/waiting").text
     assert "Owner: Bob · Cause: the manager's trades" in browser.page(f"/alerts/{breach}").text
+    site.cli("report")
+    for page in (browser.page("/"), Page.at(site.home / "reports" / "index.html")):
+        funds = [row[0] for row in page.rows[1:]]
+        assert page.rows[1 + funds.index("SECRET")][1].startswith("▲ Regulatory duty overdue")
+        assert funds.index("SECRET") < funds.index(ODD)
+    assert "Form N-RN on the breach: was due on" in browser.page("/funds/SECRET").text
     for duty in ("board-report", "nrn-start", "second-report", "nrn-end"):
         assert browser.send_form("/done", id=board, duty=duty).status_code == 303
     assert waiting() == set()
+    assert "Regulatory duty" not in browser.page("/").text
 
 
 def test_without_a_scheduler_the_status_says_so_and_no_run_can_be_asked_for(desk):

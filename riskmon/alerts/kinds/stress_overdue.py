@@ -48,7 +48,8 @@ def track_overdue(
     day = max([today, *(alert.opened_on for alert in stored if alert.resolved_on is None)])
     fault = None
     tested = None if test is None else test.as_of.astype(date)
-    patience = _WITHOUT_NAVS if tested == last_nav else 0
+    no_later_week = tested and last_nav and (last_nav - tested).days < _WITHOUT_NAVS
+    patience = _WITHOUT_NAVS if no_later_week else 0
     if regime and (tested is None or (day - tested).days > _DUE[regime][1] + patience):
         facts = {"last_test": test and str(test.as_of), "regime": regime}
         fault = Episode(

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 
 from riskmon.alerts.causes import Cause
 from riskmon.alerts.kind import Topic
@@ -123,26 +123,33 @@ def grouped(items: Sequence[Item]) -> list[list[Item]]:
     if sum(map(_restates, items)) > _MOST_APART:
         items = [replace(item, summed_up=_restates(item)) for item in items]
     parts: dict[object, list[Item]] = {}
+    ends = {(i.fund, i.alerts[0].resolved_on) for i in items if _on_limit(i) and _eases(i)}
     for item in items:
-        # A warning, a breach and its report to the board are one limit's trouble.
-        on_limit = item.about.kind == "limit" and item.trouble.section == "limits"
-        joins = on_limit and not item.summed_up
-        parts.setdefault(
-            (item.fund, item.is_over and item.alerts[0].resolved_on, item.is_over)
-            if joins
-            else item,
-            [],
-        ).append(item)
+        key: object = item
+        if _on_limit(item):  # a warning, a breach and its report to the board are one trouble
+            alert = item.alerts[0]
+            left_over = alert.rule == "warning" and (item.fund, alert.opened_on) in ends
+            ended_on = alert.opened_on if left_over else alert.resolved_on
+            key = item.fund, ended_on, item.is_over or left_over
+        parts.setdefault(key, []).append(item)
     leads = [_leading(part) for part in parts.values()]
     leads.sort(key=lambda item: item.topic.rank)
     return [[*group] for _, group in groupby(leads, lambda item: item.heading)]
 
 
+def _on_limit(item: Item) -> bool:
+    return item.about.kind == "limit" and item.trouble.section == "limits" and not item.summed_up
+
+
+def _eases(item: Item) -> bool:
+    """True for the end of a breach, which stands for the warning that it leaves behind."""
+    return item.reason == Reason.RESOLVED and item.trouble.tone == "serious" and not item.outlived
+
+
 def _leading(part: Sequence[Item]) -> Item:
     """The worst that is news, so that a reminder hides no correction."""
-    lead = next(
-        (item for item in part if item.topic.tone == "serious" and not item.is_repeat), part[0]
-    )
+    serious = (item for item in part if item.topic.tone == "serious" and not item.is_repeat)
+    lead = next(chain(serious, filter(_eases, part), part))
     return replace(lead, covered=tuple(item for item in part if item is not lead))
 
 

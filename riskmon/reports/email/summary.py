@@ -19,6 +19,7 @@ Group = Sequence[Item]
 
 _SUBJECT_LENGTH = 150
 _FAR_MULTIPLE = 2  # of the VaR: beyond it, a loss is no ordinary bad day
+_HEAVY, _SLIGHT = 0.05, 0.001  # losses that are large, and small, whatever their VaR was
 # A fall leads the message, ahead of any breach, beyond one of these sizes and multiples of its VaR.
 _GRAVE = ((0.10, 3), (0.02, 10))
 # Places among the topics' ranks.
@@ -94,15 +95,24 @@ def size_remark(settings: Settings, exceedances: Sequence[Notice]) -> str:
     """A sentence that fits the worst of these exceedances; "" if there are none."""
     if (worst := max(exceedances, key=_multiple, default=None)) is None:
         return ""
-    if _multiple(worst) < _FAR_MULTIPLE:
+    name = label(settings, worst.fund or "")
+    loss, heaviest = _loss(worst), max(exceedances, key=_loss)
+    if _multiple(worst) >= _FAR_MULTIPLE and loss >= _SLIGHT:
+        return f"{name} lost {_times(worst)}. That is no ordinary bad day: find out what happened."
+    if _loss(heaviest) >= _HEAVY:
         return (
-            "The day was worse than the official VaR. Even a sound model has such a day now and "
-            "then."
+            f"{label(settings, heaviest.fund or '')} lost {percent(_loss(heaviest), 1)} in one "
+            "day, more than a VaR that was already high."
         )
+    if _multiple(worst) >= _FAR_MULTIPLE:
+        return f"{name} lost {_times(worst)}, though only {percent(loss)} of its NAV."
     return (
-        f"{label(settings, worst.fund or '')} lost {_times(worst)}. That is no ordinary bad day: "
-        "find out what happened."
+        "The day was worse than the official VaR. Even a sound model has such a day now and then."
     )
+
+
+def _loss(exceedance: Notice) -> float:
+    return float(-exceedance.facts["realized_return"])
 
 
 def _multiple(exceedance: Notice) -> float:
@@ -141,8 +151,9 @@ def _fitted(phrases: Sequence[str]) -> str:
 
 
 def _uses(rows: Sequence[LimitRow]) -> str:
-    worst = ", ".join(f"{row.name or row.fund} {row.use}" for row in rows[:2])
-    return worst + (f" and {len(rows) - 2:,} more" if rows[2:] else "")
+    named = rows[:1] if rows[2:] else rows
+    worst = ", ".join(f"{row.name or row.fund} {row.use}" for row in named)
+    return worst + (f" and {len(rows) - 1:,} more" if rows[2:] else "")
 
 
 def _open_count(alerts: Sequence[Alert]) -> str:
@@ -180,9 +191,13 @@ class _Words:
         """Its place in the subject: the lower, the earlier."""
         if grave := [_move(item) for item in group if _is_grave(item)]:
             return _GRAVE_RANK + min(grave)
-        if self.market and group[0].topic.section == "exceedances":
+        heavy = any(-_move(item) >= _HEAVY for item in group)
+        if (self.market or heavy) and group[0].topic.section == "exceedances":
             return _MARKET_RANK
-        if all(item.about.facts.get("reminder") for item in group):
+        slight = group[0].topic.section == "exceedances" and all(
+            0 < -_move(item) < _SLIGHT for item in group
+        )
+        if slight or all(item.about.facts.get("reminder") for item in group):
             return _STANDING_RANK + 1
         return _OLD_NEWS + 1 if group[0].is_repeat else group[0].topic.rank
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup, escape
 
-from riskmon.alerts.kinds import topic_of
+from riskmon.alerts.kind import Topic
 from riskmon.alerts.records import Alert
 from riskmon.backtests.coverage import VERDICTS
 from riskmon.basics.wording import percent, printable, spreadsheet_safe, use_name
@@ -37,7 +37,7 @@ class Values(NamedTuple):
 
     fund: str
     name: str
-    attention: str  # the title of its worst open alert
+    attention: str  # the title of its worst trouble
     last_nav: str
     last_return: float | None
     var: float | None
@@ -45,7 +45,7 @@ class Values(NamedTuple):
     overshootings: int | None
     verdict: str
     worst_stress: float | None
-    waiting: int  # open alerts that nobody has acknowledged
+    waiting: int  # alerts that nobody has acknowledged, or whose duties are not done
 
 
 # By the field of Values that it sorts on: a column's heading, and whether the largest are worst.
@@ -89,12 +89,15 @@ def fund_lines(
 
     def line(row: Row) -> FundLine:
         fund, own = funds[row.code], alerts.get(row.code, [])
-        values = _values(fund, row, own, extras)
+        topics, unfinished = grid.troubles(row.code), figures.unfinished.get(row.code)
+        waiting = {alert.id for alert in own if alert.acknowledged_by is None}
+        waiting |= {alert.id for alert in unfinished.alerts} if unfinished else set()
+        values = _values(fund, row, own, extras, topics[0].title if topics else "", len(waiting))
         limit = figures.limits.get(row.code)
         unknown_since = limit["as_of"] if limit and limit["as_of"] < fund.last_nav else None
         cells = [
             _fund_cell(row),
-            _attention_cell(own, row.state),
+            _attention_cell(topics, row.state),
             _return_cell(fund, grid.usual_nav),
             _cell("VaR", "" if row.var is None else percent(row.var, 1)),
             _limit_cell(settings, row, extras.paths.get(row.code, ()), unknown_since),
@@ -144,7 +147,9 @@ def dashboard_context(lines: Sequence[FundLine], written: int) -> dict[str, Any]
     return {"lines": lines[:written], "further_lines": further, "columns": columns}
 
 
-def _values(fund: Fund, row: Row, alerts: Sequence[Alert], extras: Extras) -> Values:
+def _values(
+    fund: Fund, row: Row, alerts: Sequence[Alert], extras: Extras, attention: str, waiting: int
+) -> Values:
     codes = [codes[0] for _, codes in row.verdicts if codes[0] >= 0]
     verdict = VERDICTS[codes[0] % len(VERDICTS)] if codes else ""
     if "official" in row.tags:
@@ -156,7 +161,7 @@ def _values(fund: Fund, row: Row, alerts: Sequence[Alert], extras: Extras) -> Va
     return Values(
         fund=row.code,
         name=row.name,
-        attention=topic_of(alerts[0]).title if alerts else "",
+        attention=attention,
         last_nav=str(fund.last_nav),
         last_return=_rounded(fund.move),
         var=_rounded(row.var),
@@ -164,7 +169,7 @@ def _values(fund: Fund, row: Row, alerts: Sequence[Alert], extras: Extras) -> Va
         overshootings=extras.overshootings.get(row.code),
         verdict=_VERDICT_WORDS.get(verdict, verdict),
         worst_stress=_rounded(extras.stress.get(row.code, (None,))[0]),
-        waiting=sum(alert.acknowledged_by is None for alert in alerts),
+        waiting=waiting,
     )
 
 
@@ -189,12 +194,9 @@ def _fund_cell(row: Row) -> str:
     return f'<th scope="row">{link}{"".join(f"<small>{n}</small>" for n in notes if n)}</th>'
 
 
-def _attention_cell(alerts: Sequence[Alert], state: str) -> str:
-    if not alerts:
+def _attention_cell(topics: Sequence[Topic], state: str) -> str:
+    if not topics:
         return f'<td class="text info">{state}</td>'
-    topics = [*dict.fromkeys(topic_of(alert) for alert in alerts)]
-    if topics[1:] and alerts[0].rule == "board":  # which says that there is a breach
-        topics = [*dict.fromkeys(topic_of(a) for a in alerts if a.rule != "breach")]
     tone, others = topics[0].tone, "; ".join(topic.title for topic in topics[1:3])
     others += f"; {len(topics) - 3} more" if topics[3:] else ""
     first = f'<b class="{tone}">{MARKS.get(tone, "")} {escape(topics[0].title)}</b>'

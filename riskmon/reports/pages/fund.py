@@ -11,7 +11,7 @@ import numpy as np
 
 from riskmon.alerts.commands import Remedy
 from riskmon.alerts.kind import Account
-from riskmon.alerts.kinds import topic_of
+from riskmon.alerts.kinds import standing_out
 from riskmon.alerts.kinds.limit import limit_clause
 from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.records import Alert, Facts
@@ -27,7 +27,7 @@ from riskmon.reports.charts.standard import (
     returns_chart,
 )
 from riskmon.reports.holdings import holdings_context
-from riskmon.reports.pages.alert_list import alert_entry, worst_first
+from riskmon.reports.pages.alert_list import Unfinished, alert_entry, troubles, worst_first
 from riskmon.reports.pages.overview import SYMBOLS, fund_state
 from riskmon.reports.stress import fund_stress
 from riskmon.results import (
@@ -72,6 +72,7 @@ class FundFigures:
     portfolio: HoldingsRisk | None = None  # the latest VaR from its replayed holdings
     drift: tuple[Days, Floats] | None = None  # the official model's latest scores
     stress: StressTest | None = None  # the last one
+    unfinished: Unfinished | None = None
 
 
 def fund_context(
@@ -101,11 +102,8 @@ def fund_context(
         "official": figures.official,
         "changes": [(before, day) for (*_, before), (day, *_) in pairwise(terms)][::-1],
         "state": fund_state(fund, settings, as_of, bool(figures.forecasts), figures.dormant),
-        "troubles": [
-            *dict.fromkeys(
-                topic_of(a) for a in worst_first(current, limits) if a.severity != "info"
-            )
-        ],
+        "troubles": troubles(standing_out(current), figures.unfinished, as_of),
+        "duties": figures.unfinished.duties if figures.unfinished else [],
         "needed": settings.models[figures.official].returns_needed,
         "symbols": SYMBOLS,
         "forecasts": [official[level] for level in sorted(official, reverse=True)],

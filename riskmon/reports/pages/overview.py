@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup, escape
 
-from riskmon.alerts.kind import Account
+from riskmon.alerts.kind import Account, Topic
 from riskmon.alerts.kinds import topic_of
 from riskmon.alerts.records import Alert, Facts
 from riskmon.backtests.coverage import FAIL, VERDICTS
 from riskmon.basics.arrays import Ints
 from riskmon.basics.wording import percent, printable, use_name
-from riskmon.reports.pages.alert_list import alert_entry
+from riskmon.reports.pages.alert_list import Unfinished, alert_entry, troubles
 from riskmon.results import Forecast, Fund
 from riskmon.settings import Settings
 
@@ -43,6 +43,7 @@ class OverviewFigures:
     limits: Mapping[str, Facts]
     dormant: Collection[int]
     alerts: Sequence[Alert]  # the open ones, worst first
+    unfinished: Mapping[str, Unfinished]
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,18 @@ class Grid:
             "has_limits": bool(self._figures.limits),
         }
 
+    def troubles(self, code: str) -> list[Topic]:
+        return troubles(self._alerts.get(code, ()), self._figures.unfinished.get(code), self._as_of)
+
     def sort(self) -> None:
-        """Put the funds in the order of their worst alerts."""
+        """Put the funds in the order of their worst troubles."""
         places = {code: place for place, code in enumerate(self._alerts)}
-        self.rows.sort(key=lambda row: places.get(row.code, math.inf))
+
+        def place(row: Row) -> tuple[float, float]:
+            ranks = (topic.rank for topic in self.troubles(row.code))
+            return next(ranks, math.inf), places.get(row.code, math.inf)
+
+        self.rows.sort(key=place)
 
     def further_rows(self) -> dict[str, Any] | None:
         """Those past MOST_ROWS, for the script in models.html."""

@@ -169,7 +169,7 @@ def _decisions(funds: Sequence[FundPeriod]) -> list[str]:
         ([f for f in funds if f.model_fails], "Decide whether to change the risk model of {}."),
         (
             [f for f in funds if f.reportable],
-            "Note that {} passed the forecast more often than the UCITS rules allow without a "
+            "Note that {} exceeded the forecast more often than the UCITS rules allow without a "
             "report to senior management, and review the causes.",
         ),
         (

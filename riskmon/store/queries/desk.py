@@ -56,12 +56,14 @@ def find_funds(
     connection: Connection,
     search: FundSearch,
     ranks: Mapping[tuple[str, str], int],
+    own_ranks: Mapping[str, int],
     skip: int,
     most: int | None,
 ) -> tuple[list[int], int]:
     """A page of ids, by the worst of a fund's open alerts and its limit use; and how many match.
 
-    `ranks` is by kind and rule. Only the funds' codes and the index of open alerts are read.
+    `ranks` is by kind and rule. `own_ranks` has, by code, that of a trouble which is no open alert.
+    Only the funds' codes and the index of open alerts are read.
     """
     conditions = ["a.kind = 'fund'", _VISIBLE]
     if search.words:
@@ -82,11 +84,12 @@ def find_funds(
             SELECT asset_id, min(rank) AS rank FROM alert
             JOIN {unnest(kind="text", rule="text", rank="int")} USING (kind, rule)
             WHERE {_NEEDING_ATTENTION} GROUP BY asset_id) worst ON worst.asset_id = a.id
-        WHERE {matching} ORDER BY rank, CASE WHEN rank IS NOT NULL THEN (
+        LEFT JOIN {unnest("o", code="text", own="int")} USING (code)
+        WHERE {matching} ORDER BY least(rank, own), CASE WHEN rank IS NOT NULL THEN (
             SELECT use FROM limit_use WHERE asset_id = a.id ORDER BY as_of DESC LIMIT 1) END
             DESC NULLS LAST, a.code
         OFFSET :skip LIMIT :most"""
-    order = transposed(ranks, "kind", "rule")
+    order = transposed(ranks, "kind", "rule") | {"code": [*own_ranks], "own": [*own_ranks.values()]}
     page = rows(connection, sql, **given, **order, rank=[*ranks.values()], skip=skip, most=most)
     total = scalar(connection, f"SELECT count(*) FROM asset a WHERE {matching}", **given)
     return [row.id for row in page], total

@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from math import inf
 from typing import Any
 
 from starlette.responses import Response
 
 from riskmon.alerts.duties import Duty
-from riskmon.alerts.kinds import describe, kind_named
+from riskmon.alerts.kinds import describe, kind_named, topic_of
+from riskmon.alerts.notices import NOTICE_TOPICS
 from riskmon.alerts.records import Alert
 from riskmon.basics.wording import counted
 from riskmon.errors import UsageError
@@ -35,14 +37,16 @@ def waiting(visit: Visit) -> Response:
     taken_up = visit.query.get("show") == "acknowledged"
     with snapshot(connection):
         limits = limit_facts(connection, visit.as_of)
-        due = [duty for duty in record.duties(connection, visit.settings) if duty.waits]
+        left = record.unfinished(connection, visit.settings, visit.as_of).values()
+        due = [duty for own in left for duty in own.duties]
         found = worst_first(reporting.open_alerts(connection, visit.as_of), limits)
-        found += [duty.alert for duty in due] + reviews.ended_unacknowledged(connection)
+        found += [alert for own in left for alert in own.alerts]
         own = [*{a.id: a for a in found if visit.visitor.sees(a.fund)}.values()]
         owing = {duty.alert.id for duty in due}
         waits = {alert.id: _waits(alert) or alert.id in owing for alert in own}
         listed = [alert for alert in own if waits[alert.id] != taken_up]
         chosen = [alert for alert in listed if kind in ("", alert.kind)]
+        chosen.sort(key=lambda alert: _rank(alert, alert.id in owing))
         places = {fund: place for place, fund in enumerate(dict.fromkeys(a.fund for a in chosen))}
         chosen.sort(key=lambda alert: places[alert.fund])
         context = {
@@ -58,6 +62,13 @@ def waiting(visit: Visit) -> Response:
         }
     context["trouble"] = not read_status(connection, visit.workspace, datetime.now(UTC)).ok
     return visit.page("review/waiting", context)
+
+
+def _rank(alert: Alert, has_duties: bool) -> float:
+    """An ended breach comes last, unless a duty of it waits."""
+    if alert.state == "open":
+        return topic_of(alert).rank
+    return NOTICE_TOPICS["duty"].rank if has_duties else inf
 
 
 def _waits(alert: Alert) -> bool:

@@ -93,7 +93,8 @@ def _grid(visit: Visit, *, paged: bool) -> tuple[Grid, OverviewFigures, dict[str
         ranks = {(alert.kind, alert.rule): topic_of(alert).rank for alert in samples}
         search = desk.FundSearch(visible, words, named, tag)
         span = (visit.skipped, PAGE_SIZE) if paged else (0, None)
-        ids, total = desk.find_funds(connection, search, ranks, *span)
+        left = {code: own.topics(visit.as_of)[0].rank for code, own in reader.unfinished.items()}
+        ids, total = desk.find_funds(connection, search, ranks, left, *span)
         places = {fund_id: place for place, fund_id in enumerate(ids)}
         funds = sorted(reporting.funds(connection, visit.as_of, ids), key=lambda f: places[f.id])
         figures = reader.overview(funds, whole=False)
