@@ -84,7 +84,7 @@ def find_funds(
             SELECT asset_id, min(rank) AS rank FROM alert
             JOIN {unnest(kind="text", rule="text", rank="int")} USING (kind, rule)
             WHERE {_NEEDING_ATTENTION} GROUP BY asset_id) worst ON worst.asset_id = a.id
-        LEFT JOIN {unnest("o", code="text", own="int")} USING (code)
+        LEFT JOIN {unnest(code="text", own="int")} USING (code)
         WHERE {matching} ORDER BY least(rank, own), CASE WHEN rank IS NOT NULL THEN (
             SELECT use FROM limit_use WHERE asset_id = a.id ORDER BY as_of DESC LIMIT 1) END
             DESC NULLS LAST, a.code
