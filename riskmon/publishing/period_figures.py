@@ -88,7 +88,8 @@ def _worst_day(returns: Records) -> WorstDay | None:
     if not len(returns):
         return None
     worst = returns[returns["value"].argmin()]
-    return WorstDay(worst["date"].item(), float(worst["value"]), bool(worst["status"] <= REVERSAL))
+    day, status = worst["date"].item(), int(worst["status"])
+    return WorstDay(day, float(worst["value"]), status <= REVERSAL, status == REVERSAL)
 
 
 def _validation(

@@ -181,7 +181,9 @@ def test_a_suspect_nav_behind_a_breach_is_named(new_site):
     day = date(2020, 6, 10)
     site.ingest([(*row[:2], row[2] * (1.3 if row[:2] == ("U", day) else 1)) for row in NAVS])
     site.run()
-    assert f"U: Without the suspect NAV of {day}" in Page.at(report(site)).text
+    text = Page.at(report(site)).text
+    assert f"U: Without the suspect NAV of {day}" in text
+    assert "(U, on 11 June; it only undid a rise the day before)" in text
 
 
 def test_the_board_paper_leads_with_what_matters_beside_the_period_before(new_site):

@@ -125,6 +125,7 @@ def _summary(
     if named := [pair for pair in grave or falls[:1] if pair[0].move < 0]:
         losses = [
             f"{percent(-day.move, 1)} ({name}, on {_day(day.date)}"
+            f"{'; it only undid a rise the day before' * day.undoes}"
             f"{'' if day.counted else '; not yet confirmed'})"
             for day, name in named
         ]

@@ -41,6 +41,7 @@ class WorstDay(NamedTuple):
     date: date
     move: float
     counted: bool  # false while it is suspect, or if it crosses a gap
+    undoes: bool  # it takes back a large rise of the NAV before
 
 
 @dataclass(frozen=True)
