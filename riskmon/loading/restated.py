@@ -25,6 +25,8 @@ def chain(prices: Floats, stored: Floats, scale: float) -> Chained:
     rounding, takes the stored value; one that still differs is a real correction.
     """
     known = ~np.isnan(stored)
+    if not known.any():
+        return Chained(prices * scale, scale)
     ratios = stored[known] / prices[known]
     rounding = _NOISE + _last_digit(prices) / prices[known]
 

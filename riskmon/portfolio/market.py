@@ -1,5 +1,6 @@
 """Securities' returns and factors' levels, and their moves between any dates."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +17,7 @@ Route = tuple[tuple[str, int], ...]  # exchange rates to multiply (1) or divide 
 # UNCHANGED if there is no price within the interval, and MISSING if it cannot be told at all.
 EXACT, LATE, UNCHANGED, MISSING = range(4)
 _NEVER = -(2**30)  # the day of the last price, before there is one
+_MOST_KEPT = 2  # sets of dates for which all returns are kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +89,22 @@ class Market:
 
         Both have shape (names, n - 1). A return that is MISSING is 0.
         """
-        table = self._table
+        table, key = self._table, (dates.tobytes(), max_age)
         rows = np.array([table.rows.get(name, 0) for name in names], dtype=np.int64)
-        days = dates.astype(np.int64)
+        # Funds mostly ask about the same dates. Once that has cost as much, work them out for all.
+        self._asked[key] += len(rows)
+        if self._asked[key] <= len(table.growth):
+            return self._returns_of(rows, dates, max_age)
+        if key not in self._for_all:
+            if len(self._for_all) >= _MOST_KEPT:
+                self._for_all.clear()
+                self._asked.clear()
+            self._for_all[key] = self._returns_of(np.arange(len(table.growth)), dates, max_age)
+        returns, states = self._for_all[key]
+        return returns[rows], states[rows]
+
+    def _returns_of(self, rows: Ints, dates: Days, max_age: int) -> tuple[Floats, Codes]:
+        table, days = self._table, dates.astype(np.int64)
         columns = np.searchsorted(table.days, days, side="right") - 1
         span = slice(columns[0], columns[-1] + 1)
         growth, last, columns = (
@@ -142,6 +157,14 @@ class Market:
 
     @cached_property
     def _quotes(self) -> dict[tuple[np.datetime64, int], "Quotes"]:
+        return {}
+
+    @cached_property
+    def _asked(self) -> Counter[tuple[bytes, int]]:
+        return Counter()
+
+    @cached_property
+    def _for_all(self) -> dict[tuple[bytes, int], tuple[Floats, Codes]]:
         return {}
 
     @cached_property
@@ -224,7 +247,14 @@ class _Table:
 
     @classmethod
     def of(cls, prices: Mapping[str, Prices]) -> "_Table":
-        own_days = [own.dates.astype("datetime64[D]").view(np.int64) for own in prices.values()]
+        # Securities that share their array of dates are laid out together.
+        groups: dict[int, list[int]] = defaultdict(list)
+        series = [*prices.values()]
+        for index, each in enumerate(series):
+            groups[id(each.dates)].append(index)
+        own_days = [
+            series[own[0]].dates.astype("datetime64[D]").view(np.int64) for own in groups.values()
+        ]
         first = min((own[0] for own in own_days if len(own)), default=0)
         used = np.zeros(max((own[-1] for own in own_days if len(own)), default=0) - first + 1, bool)
         for own in own_days:
@@ -233,10 +263,12 @@ class _Table:
         days = np.append(_NEVER, first + np.flatnonzero(used))
         growth = np.ones((len(prices) + 1, len(days)))
         last = np.full(growth.shape, _NEVER, dtype=np.int32)
-        for row, (own, series) in enumerate(zip(own_days, prices.values(), strict=True), 1):
-            columns = column[own - first]
-            growth[row][columns], last[row][columns] = 1 + series.returns, own
-        np.maximum.accumulate(last, axis=1, out=last)
+        for own, group in zip(own_days, groups.values(), strict=True):
+            columns, known = column[own - first], last[0].copy()
+            known[columns] = own
+            np.maximum.accumulate(known, out=known)
+            for index in group:
+                growth[index + 1][columns], last[index + 1] = 1 + series[index].returns, known
         return cls({name: row for row, name in enumerate(prices, 1)}, days, growth, last)
 
 

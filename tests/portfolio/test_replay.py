@@ -274,3 +274,13 @@ def test_a_what_if_equals_the_portfolio_after_the_trades():
     assert found.after.weights.sum() == pytest.approx(1)
     with pytest.raises(UsageError, match="Did you mean 'NEW'"):
         what_if(history, MARKET, HS, 0.99, {"NEWW": 0.1})
+
+
+def test_returns_are_the_same_once_the_market_keeps_them_for_all_funds():
+    market, names = market_of(), ["NEW", "UNKNOWN", "A"]
+    for dates in DAYS[200:], DAYS[::5], DAYS[-2:], DAYS[200:]:
+        alone = market_of().returns(names, dates, 7)
+        for _ in range(4):
+            found = market.returns(names, dates, 7)
+            assert all(map(np.array_equal, found, alone))
+            found[0][:] = np.nan  # a replay fills its returns in place

@@ -112,7 +112,8 @@ def read_states(
                coalesce((SELECT min(date) FROM nav_return WHERE asset_id = a.id), :never),
                coalesce(t.through, :never) AS through,
                coalesce(({last_nav} <= greatest(:as_of, t.through)), :never) AS newest,
-               t.forecasting, t.judging, EXISTS (SELECT FROM holding WHERE asset_id = a.id),
+               t.forecasting, t.judging,
+               EXISTS (SELECT FROM portfolio WHERE asset_id = a.id OFFSET 0),
                coalesce(p.ids, '{{}}'), {", ".join(before)}
         FROM asset a LEFT JOIN fund_state t ON t.asset_id = a.id
         CROSS JOIN LATERAL (

@@ -4,11 +4,13 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
+from riskmon.basics.arrays import Days
 from riskmon.basics.returns import REVERSAL
 from riskmon.portfolio.holdings import SHARE, VALUED_AS, Holdings, Terms
 from riskmon.portfolio.market import Market, Prices
@@ -68,6 +70,7 @@ class PortfolioReader:
         self._securities: dict[int, _Security] = {}
         self._sources: dict[str, _Source] = {}  # by key
         self._returns: dict[int, tuple[date, date, Prices]] = {}  # by asset: the dates covered
+        self._calendars: dict[bytes, Days] = {}  # so that equal dates go to a worker only once
         self._security_ids: dict[int, tuple[str, tuple[int, ...]]] = {}
         self._last: tuple[object, dict[int, list[Portfolio]]] = None, {}
 
@@ -147,13 +150,11 @@ class PortfolioReader:
         since = max(since, date.min + _PRICE_LEAD) - _PRICE_LEAD
         keys: set[str | None] = set()
         quoted: set[str | None] = set()
-        for terms in (*(portfolio.holdings.terms for portfolio in portfolios), more):
-            for each in terms:
-                keys.add(each.prices)
-                if each.proxy:
-                    keys.add(each.proxy)
-                if each.kind == "option":
-                    quoted.add(each.prices)
+        every = [*chain(*(portfolio.holdings.terms for portfolio in portfolios), more)]
+        for each in dict(zip(map(id, every), every, strict=True)).values():  # most are shared
+            keys |= {each.prices, each.proxy}
+            if each.kind == "option":
+                quoted.add(each.prices)
         sources = [self._sources[key] for key in sorted(self._sources.keys() & keys)]
         self._read_returns({asset for source in sources for asset in source.ids}, since, until)
         prices = {
@@ -226,8 +227,10 @@ class PortfolioReader:
         """
         found = rows(self._connection, sql, ids=new, since=since, until=until)
         for asset, own in zip(new, decoded(_RETURNS, [row[0] for row in found]), strict=True):
-            order = np.argsort(own["date"], kind="stable")  # cheaper here than in the query
-            self._returns[asset] = since, until, Prices(own["date"][order], own["value"][order])
+            order = own["date"].view(np.int64).argsort(kind="stable")  # cheaper than in the query
+            dates = own["date"][order]
+            dates = self._calendars.setdefault(dates.tobytes(), dates)
+            self._returns[asset] = since, until, Prices(dates, own["value"][order])
 
     def _with_levels(self, prices: Prices, ids: Sequence[int]) -> Prices:
         levels = np.full(len(prices.dates), np.nan)
@@ -273,6 +276,8 @@ def spliced(series: Sequence[Prices]) -> Prices:
 
     So a series that begins later changes nothing before its own dates.
     """
+    if len(series) == 1:
+        return series[0]
     whole, *others = [own for own in dict.fromkeys(series) if len(own.dates)] or series[:1]
     for earlier in others:
         known = np.flatnonzero(~np.isnan(whole.returns))
