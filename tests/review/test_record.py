@@ -378,4 +378,4 @@ def test_no_mixture_of_events_cuts_off_a_review_or_changes_the_record_untold(new
                     assert key in reasons or merged, (event, key)
                     assert re.search(f"The cause is [^*]*{re.escape(cause)}", text), (event, key)
             announced = {key: own for key, own in now.items() if key in announced or key in reasons}
-    assert len(mailed) > 1  # or the checks above had nothing to compare
+    assert len(mailed) > 2  # or the checks above had nothing to compare
