@@ -1,6 +1,6 @@
 """The dated duties that SEC Rule 18f-4 attaches to a breach that outlasts five business days."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby
@@ -121,3 +121,26 @@ def reminders(duties: Sequence[Duty], today: date, repeat_days: int) -> Iterator
         key = f"{alert_id} {today.toordinal() // repeat_days} {' '.join(map(str, stages))}"
         remedy = min(waiting, key=lambda duty: duty.due or date.max).remedy
         yield Notice(duty_kind(waiting, today), own[0].alert.fund, today, facts, key, (remedy,))
+
+
+def awaiting_a_nav(
+    on_limits: Iterable[Sequence[Alert]], settings: Settings, today: date
+) -> Iterator[Notice]:
+    """A notice for each breach whose day for the board has come before that day's NAV has.
+
+    `on_limits` has each fund's open limit alerts. The notice is told again every `repeat_days`.
+    """
+    for own in on_limits:
+        by_rule = {alert.rule: alert for alert in own}
+        if "board" in by_rule or not (breach := by_rule.get("breach")):
+            continue
+        mandates = settings.mandates(breach.fund or "")
+        if (due := mandates.board_day(breach.opened_on)) and due <= today:
+            dates = due_dates(mandates, breach.opened_on, due, None)
+            text = (
+                f"The breach that began on {breach.opened_on} stood at the last NAV, and that of "
+                f"{due} has not come. Unless the fund was back within its limit by then, a written "
+                f"report to the board is due on {due}, and Form N-RN on {dates['nrn-start']}."
+            )
+            key = f"{breach.id} {(today - due).days // settings.alerts.repeat_days}"
+            yield Notice("board_day", breach.fund, today, {"text": text}, key)

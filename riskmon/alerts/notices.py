@@ -34,6 +34,9 @@ NOTICE_TOPICS = {
         0, "data", "Monitoring has stopped", f"{_PASS_ON} No fund is checked until a run succeeds."
     ),
     "overdue_duty": Topic(22, "limits", "Regulatory duty overdue", _DO_DUTY, unsilenced=True),
+    "board_day": Topic(
+        24, "limits", "Breach may be due to the board", "Find out today.", unsilenced=True
+    ),
     "duty": Topic(25, "limits", "Regulatory duty due", _DO_DUTY, unsilenced=True),
     "error": Topic(100, "data", "Error during the run", _PASS_ON, unsilenced=True),
     "refused_mail": Topic(

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from riskmon.alerts.duties import reminders
+from riskmon.alerts.duties import awaiting_a_nav, reminders
 from riskmon.alerts.policy import can_wait, choose_news
 from riskmon.alerts.records import Facts, News
 from riskmon.daily.context import RunContext
@@ -37,6 +37,8 @@ def announce(run: RunContext) -> list[str]:
         told = choose_news(candidates, today, silences, rules, limits)
         duties = record.duties(connection, run.settings)
         notices.add(connection, [*reminders(duties, today, rules.repeat_days)])
+        on_limits = alerts.of_kind(connection, "limit", date.max).values()
+        notices.add(connection, [*awaiting_a_nav(on_limits, run.settings, today)])
         untold = notices.untold(connection)
         silenced = {key for key, n in untold.items() if any(s.covers(n, today) for s in silences)}
         heard = tuple(notice for key, notice in untold.items() if key not in silenced)

@@ -190,6 +190,18 @@ def test_a_second_approver_is_another_person_and_both_names_are_kept(new_site):
     assert statuses == ["approved", "approved", "rejected"]
 
 
+def test_the_boards_day_is_told_although_the_navs_have_stopped(new_site):
+    site = new_site(house('regime = "sec-18f-4"'))
+    told(site, A[:68])
+    told(site, with_falls({68: 0.25}, 69))
+    assert "may be due" not in told(site, as_of=DAYS[72])
+    text = told(site, as_of=DAYS[73])
+    assert text.startswith("riskmon 2020-04-13: Breach may be due to the board (A)")
+    assert "report to the board is due on 2020-04-13, and Form N-RN on 2020-04-14." in text
+    assert "may be due" not in told(site, as_of=DAYS[74])
+    assert "may be due" in told(site, as_of=DAYS[78])
+
+
 def test_the_duties_of_an_sec_breach_have_dates_and_are_reminded_until_done(new_site):
     site, falls = new_site(house('regime = "sec-18f-4"')), {68: 0.25}
     assert DAYS[68] == date(2020, 4, 6)  # a Monday
