@@ -61,6 +61,7 @@ def spelling(text: str) -> str:
 _WORDS = load(__file__)
 HEADERS = {role: words_in(_WORDS["headers"][role]) for role in Role}
 MONTHS = [words_in({language: names}) for language, names in _WORDS["months"].items()]
+FORECAST_WORDS = {part: words_in(table) for part, table in _WORDS["forecasts"].items()}
 TOTALS = words_in(_WORDS["totals"])
 CLUES, PAYOUTS, SIGNS = (patterns_in(_WORDS[name]) for name in ("clues", "payouts", "signs"))
 CURRENCY_CODES = frozenset(map(str.upper, words_in({"codes": _WORDS["currencies"]["codes"]})))

@@ -8,20 +8,19 @@ from riskmon.feeds.faults import Fault, listed, quoted
 from riskmon.feeds.options import ForecastOptions, as_level, flag
 from riskmon.feeds.tables.grid import Grid
 from riskmon.feeds.tables.headers import Header, is_named
-from riskmon.feeds.words import Role
+from riskmon.feeds.words import FORECAST_WORDS, Role, spelling
 
 # A header is matched without its case, spacing and punctuation, and a figure's without its level.
-_VAR, _ONE_DAY = "(var|valueatrisk)", "(1d|1day|oneday|daily)"
-_ES = f"(es|expectedshortfall|etl|(c|t|conditional){_VAR})"
-_TWENTY_DAYS = "(20d|20days?|20|twentyday)"
-_UNIT = "((in)?(pct|percent)|ofnav|nav)*"
+_ANY = {name: f"({'|'.join(map(spelling, words))})" for name, words in FORECAST_WORDS.items()}
+_VAR, _ES = _ANY["var"], f"({_ANY['es']}|{_ANY['conditional']}{_ANY['var']})"
+_ONE_DAY, _TWENTY_DAYS, _UNIT = f"{_ANY['one_day']}?", _ANY["twenty_days"], f"{_ANY['unit']}*"
 _PATTERNS = {
-    "var": f"{_ONE_DAY}?{_VAR}{_ONE_DAY}?{_UNIT}",
-    "es": f"{_ONE_DAY}?{_ES}{_ONE_DAY}?{_UNIT}",
+    "var": f"{_ONE_DAY}{_VAR}{_ONE_DAY}{_UNIT}",
+    "es": f"{_ONE_DAY}{_ES}{_ONE_DAY}{_UNIT}",
     "var_20d": f"({_TWENTY_DAYS}{_VAR}|{_VAR}{_TWENTY_DAYS}){_UNIT}",
-    "hypothetical": f"(hypothetical|hypo|clean)(returns?|ret|pn?l)?{_UNIT}",
-    "level": f"(var)?(level|confidence|confidencelevel|conflevel|conf|cl){_UNIT}",
-    "horizon": "(var|time)?(horizon|holdingperiod)(in)?(days)?",
+    "hypothetical": f"{_ANY['hypothetical']}{_ANY['return']}?{_UNIT}",
+    "level": f"(var)?{_ANY['level']}{_UNIT}",
+    "horizon": f"(var|time)?{_ANY['horizon']}(in)?(days)?",
 }
 _LEVEL = re.compile(r"(?<!\d)(?:0[.,](9\d*)|(9\d)(?:[._]?(\d))?)(?![\dd]|[ -]day)")
 _TAIL = re.compile(
@@ -133,7 +132,7 @@ def _fold(name: str) -> str:
 
 def _bare(name: str) -> str:
     """A header without its level, case, spacing and punctuation."""
-    return "".join(filter(str.isalnum, _TAIL.sub("", _LEVEL.sub("", _fold(name)))))
+    return spelling(_TAIL.sub("", _LEVEL.sub("", _fold(name)))).replace("%", "")
 
 
 def level_in(name: str) -> float | None:
