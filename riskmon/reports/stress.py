@@ -37,7 +37,8 @@ def span(low: float | None, high: float | None) -> str:
 
 
 def _with_range(line: Line) -> str:
-    return change(line.estimate) + (f" ({text})" if (text := span(line.low, line.high)) else "")
+    text = span(line.low, line.high).replace(" ", "\N{NO-BREAK SPACE}")  # a phone wraps before it
+    return change(line.estimate) + (f" ({text})" if text else "")
 
 
 def reverse_sentence(reverse: Reverse, factors: Mapping[str, FactorSettings]) -> str:
