@@ -304,3 +304,10 @@ def test_a_stress_test_is_not_overdue_while_the_navs_of_its_week_are_the_last(la
     test = SimpleNamespace(as_of=np.datetime64("2019-11-07"))
     found = track_overdue(1, [], "sec-18f-4", test, date(2019, 11, last_nav), date(2019, 11, 18))
     assert (found != Changes()) == overdue
+
+
+def test_the_subject_dates_a_loss_that_is_not_of_the_newest_nav(new_site):
+    site = new_site(settings())
+    told(site, A[:65])
+    text = told(site, scaled(A[65:68], 0.96))
+    assert text.startswith(f"riskmon {A[67][1]}: VaR exceeded (A lost 3.0% on {A[65][1]})")

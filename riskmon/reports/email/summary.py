@@ -226,6 +226,7 @@ class _Words:
         more = f" (and {counted(count - 1, 'other fund')})" if count > 1 else ""
         if not (isinstance(about, Notice) and about.kind == "exceedance"):
             return f"{name} {'fell' if move < 0 else 'rose'} {size}{_MOVES[about.kind]}{more}"
+        size += f" on {about.date}" if about.date and about.date < self.today.newest else ""
         if _is_grave(worst) and _multiple(about):
             more = f" ({count - 1:,} more beyond VaR)" if count > 1 else ""
             return f"{name} lost {size}, {_times(about)}{more}"
