@@ -84,7 +84,13 @@ def duties_of(board: Alert, settings: Settings, reviews: Sequence[Review]) -> li
     dates = due_dates(
         mandates, began, mandates.board_day(began) or board.opened_on, board.resolved_on
     )
-    done = {review.duty: review for review in reviews if review.alert_id == board.id}
+    # A recomputed breach inherits reviews, but no filing reports a start or an end that came later.
+    done = {
+        review.duty: review
+        for review in reviews
+        if review.alert_id == board.id and review.date
+        if review.date >= ((board.resolved_on or date.max) if review.duty == "nrn-end" else began)
+    }
     return [Duty(board, name, due, done.get(name)) for name, due in dates.items()]
 
 
@@ -104,8 +110,8 @@ def outlook(breach: Alert, settings: Settings, today: date) -> str:
 def reminders(duties: Sequence[Duty], today: date, repeat_days: int) -> Iterator[Notice]:
     """A notice for each board alert with a duty that waits.
 
-    Its key changes, so that it is told again, when a duty arises, falls due or becomes overdue,
-    and every `repeat_days`, for all funds on the same day.
+    Its key changes, so that it is told again, when a duty arises, moves, falls due or becomes
+    overdue, and every `repeat_days`, for all funds on the same day.
     """
     for alert_id, group in groupby(duties, lambda duty: duty.alert.id):
         own = [*group]
@@ -118,7 +124,8 @@ def reminders(duties: Sequence[Duty], today: date, repeat_days: int) -> Iterator
             "details": [(duty.title, f"{duty.state(today)}.") for duty in own if not duty.done],
         }
         # What is done leaves the key as it is, since doing a duty is no reason for a reminder.
-        key = f"{alert_id} {today.toordinal() // repeat_days} {' '.join(map(str, stages))}"
+        week, restated = today.toordinal() // repeat_days, own[0].alert.changed_by
+        key = " ".join(map(str, (alert_id, week, restated, *stages)))
         remedy = min(waiting, key=lambda duty: duty.due or date.max).remedy
         yield Notice(duty_kind(waiting, today), own[0].alert.fund, today, facts, key, (remedy,))
 

@@ -10,6 +10,8 @@ from riskmon.alerts.records import Alert, Facts, Notice, Reason, Severity
 from riskmon.settings import AlertSettings
 
 _MOST_DOUBLINGS = 3  # of `repeat_days`, between reminders that back off
+# No silence hides such a change to a serious alert that was announced.
+_REWRITING = (Reason.WITHDRAWN, Reason.CORRECTED, Reason.RESTORED)
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,11 @@ def choose_news(
     found = [
         (alert, reason)
         for alert in alerts
-        if not any(silence.covers(alert, today) for silence in silences)
-        and (reason := reason_to_tell(alert, today, limits.get(alert.fund or "")))
+        if (reason := reason_to_tell(alert, today, limits.get(alert.fund or "")))
+        and (
+            (reason in _REWRITING and alert.told_severity == Severity.SERIOUS)
+            or not any(silence.covers(alert, today) for silence in silences)
+        )
     ]
     late_by = {
         alert.id: (today - (alert.told_on or today)).days - _reminder_days(alert, settings)

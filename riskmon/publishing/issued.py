@@ -50,7 +50,9 @@ def _notice(report: IssuedReport, code: str, found: Sequence[Difference]) -> Not
     if not found:
         text = f"The figures agree again with {name}."
         return Notice("issued_report", code, report.as_of, {"text": text})
-    named = "; ".join(f"{label} was {old}, now {new}" for label, old, new in found[:_NAMED])
+    named = "; ".join(
+        f"{label} was {old or 'blank'}, now {new or 'blank'}" for label, old, new in found[:_NAMED]
+    )
     text = f"{counted(len(found), 'figure')} changed in {name}. {named}"
     text += f"; and {len(found) - _NAMED} more." if len(found) > _NAMED else "."
     remedy = Remedy("issue", name=report.period, funds=tuple(report.funds or ()))

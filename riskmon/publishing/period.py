@@ -33,6 +33,7 @@ from riskmon.reports.period.workbook import workbook_of
 from riskmon.reports.rendering import open_templates
 from riskmon.settings import Settings
 from riskmon.settings.changes import changed_keys
+from riskmon.settings.mandate import limits_above_regime
 from riskmon.settings.workspace import Workspace
 from riskmon.store import issued_reports, runs, stress
 from riskmon.store.database import snapshot
@@ -78,7 +79,9 @@ class Reading:
                     if not day["note"]
                 }
             ),
-            breaches=[(f.code, b) for f in self.funds for b in f.breaches if not b.acknowledgement],
+            breaches=[
+                (f.code, b) for f in self.funds for b in f.breaches if not b.acknowledgements
+            ],
             navs=self.unexplained,
             duties=[d for f in self.funds for b in f.breaches for d in b.duties if d.waits],
         )
@@ -263,7 +266,8 @@ def read(
         for code, own in stress.worst(connection, as_of).items()
         if own.estimate is not None and own.as_of >= period.first
     }
-    board = board_paper(period, settings.overshooting_level, funds, before, stressed)
+    too_high = limits_above_regime(settings, period.first, as_of)
+    board = board_paper(period, settings.overshooting_level, funds, before, stressed, too_high)
     return Reading(
         period, as_of, scope, funds, tables, doubts, unexplained, board, previous, outdated
     )

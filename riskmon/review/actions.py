@@ -44,12 +44,12 @@ class Case:
 def acknowledge(
     connection: Connection, ids: Sequence[int], signature: Signature, case: Case = Case()
 ) -> list[Alert]:
-    """End the reminders of these alerts, and of the breach behind a board alert among them.
+    """End the reminders of these alerts, and of the breach or board alert that goes with one.
 
     Returns those alerts as they were.
     """
     named = reviews.current_alerts(connection, ids)
-    alerts = [*{a.id: a for a in (*named, *reviews.breaches_behind(connection, named))}.values()]
+    alerts = [*{a.id: a for a in (*named, *reviews.same_breach(connection, named))}.values()]
     breaches = {a.id for a in alerts if a.kind == "limit" and a.rule in ("breach", "board")}
     if alerts and case != Case() and not breaches:
         raise UsageError("An owner, a cause and a plan go with a breach. Leave them out.")
@@ -67,7 +67,13 @@ def mark_done(connection: Connection, alert_id: int, duty: str, signature: Signa
         raise UsageError(f"The duty is one of {', '.join(DUTIES)}.")
     if duty == "nrn-end" and alert.state == "open":
         raise UsageError("The breach has not ended, so its end cannot have been reported.")
-    _record(connection, "done", signature, [_scope(alert) | {"duty": duty}])
+    done = {
+        "duty": duty,
+        "date": max(
+            runs.latest_as_of(connection) or date.min, alert.resolved_on or alert.opened_on
+        ),
+    }
+    _record(connection, "done", signature, [_scope(alert) | done])
 
 
 def day_exceedances(connection: Connection, settings: Settings, day: date) -> list[Exceedance]:

@@ -259,11 +259,13 @@ def longer_window(settings: "Settings", code: str, window: int, first: date) -> 
     return [*(term for term in fund.official if term.first < first), longer]
 
 
-def limits_above_regime(settings: "Settings") -> dict[str, str]:
-    """By fund whose stated limit is above what its regime allows, a warning."""
+def limits_above_regime(
+    settings: "Settings", first: date = date.min, last: date = date.max
+) -> dict[str, str]:
+    """By fund whose stated limit is above what its regime allows in that time, a warning."""
     found = {}
     for code in settings.funds:
-        for mandate in (own for own in settings.mandates(code) if own.regime):
+        for mandate in (own for own in settings.mandates(code).between(first, last) if own.regime):
             rules, regime = mandate.rules, REGIMES[mandate.regime or ""]
             name, most = ("relative_limit", 2.0) if mandate.benchmark else ("absolute_limit", 0.2)
             scale = 1.0 if mandate.benchmark else rules.absolute_scale

@@ -261,7 +261,7 @@ def test_in_a_new_workspace_challengers_ride_with_other_mail_or_come_monthly(new
     [
         (0.96, "VaR exceeded (A lost 3.0%)", "Even a sound model"),
         (0.74, "A lost 25.3%, 11 times its VaR", "That is no ordinary bad day"),
-        (0.49, "A fell 50.5%, not yet counted", "A: 50.51% (not yet counted)"),
+        (0.49, "A fell 50.5%, unless its NAV is wrong", "A: 50.51% (not yet counted)"),
         (1.36, "A rose 37.4%, far more than usual", "Ask the administrator whether"),
     ],
 )

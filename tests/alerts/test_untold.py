@@ -109,7 +109,7 @@ def test_a_reversed_move_is_told_and_named_by_the_breach_until_it_is_settled(sit
     site.configure(settings(UCITS))
     text = told(site, scaled(A[65:66], 1.38) + A[66:68])
     commands = site.value("SELECT facts -> 'commands' FROM v_alert WHERE kind = 'reversal'")
-    assert f'A {A[65][1]} --drop --note "wrong NAV"' in commands[0]
+    assert f'A {A[65][1]} --drop --by NAME --note "wrong NAV"' in commands[0]
     assert commands[0] in text
     move = 1.38 * A[65][2] / A[64][2] - 1
     doubt = f"Without the suspect NAV of {A[65][1]} ({move:+.1%}), the use on"
@@ -193,7 +193,7 @@ def test_a_breach_that_came_and_went_during_downtime_is_told_once(new_site):
 def test_an_absurd_nav_is_held_and_the_other_funds_news_goes_out(site):
     told(site, calm(64, "B"))
     text = told(site, [("B", A[65][1], 1e-310), ("B", A[66][1], 100), *scaled(A[65:67], 0.9)])
-    assert "B fell 100.0%, not yet counted" in text
+    assert "B fell 100.0%, unless its NAV is wrong" in text
     assert f"A, {A[65][1]}: loss of" in text
 
 
@@ -234,7 +234,7 @@ def test_a_fund_that_cannot_be_forecast_has_its_held_move_told_and_no_false_all_
     site.cli("alerts", "silence", *scope)
     assert "ZeroDivisionError" in told(site, A[65:66], expect=1)
     text = told(site, scaled(A[66:67], 0.3), expect=1)
-    assert "A fell 70.3%, not yet counted; No official VaR (A)" in text
+    assert "A fell 70.3%, unless its NAV is wrong; No official VaR (A)" in text
     monkeypatch.setattr(run, "advance_funds", broken)
     assert "made again" not in told(site, scaled(A[67:68], 0.3), expect=1)
 

@@ -150,7 +150,7 @@ def test_a_resolution_says_what_ended(site):
     ended = (alert("limit", "A", LIMIT, rule="breach", resolved_on=DAY), Reason.RESOLVED)
     ((outgoing, message),) = composed(site, [ended, (alert(withdrawn=True), Reason.WITHDRAWN)])
     assert outgoing.subject.endswith(
-        "Back within the VaR limit (A); Withdrawn: Official model fails (A)"
+        "Withdrawn: Official model fails (A); Back within the VaR limit (A)"
     )
     assert "alerts ack" not in text_of(message)
 

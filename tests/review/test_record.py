@@ -67,6 +67,8 @@ def test_a_breach_that_moves_keeps_its_trail_and_one_that_vanishes_stays_in_the_
     assert (row["Note"], row["Plan"]) == ("Seen and escalated", "Sell futures")
     assert row["Status"].startswith(f"Withdrawn on {DAYS[70]}, because of 5 corrected NAVs")
     assert "It was mailed on 1 day" in row["Status"]
+    assert row["Peak use"] == "n/a"
+    assert "These figures leave out 1 breach of A, announced at the time" in report(site)[0]
     assert "Plan: Sell futures" in report(site)[0]
     assert site.value("SELECT owner FROM v_review") == "Bob"
 
@@ -188,6 +190,49 @@ def test_a_second_approver_is_another_person_and_both_names_are_kept(new_site):
     site.cli("alerts", "reject", 3, *bob)
     statuses = site.column("SELECT status FROM v_request ORDER BY id")
     assert statuses == ["approved", "approved", "rejected"]
+
+
+def test_a_breach_that_a_correction_puts_later_owes_its_own_reports_and_keeps_every_note(new_site):
+    site = new_site(house('regime = "sec-18f-4"'))
+    told(site, A[:61])
+    told(site, with_falls({62: 0.25}, 63))
+    site.cli("alerts", "ack", alert_id(site, "breach"), *SIGNED)
+    told(site, with_falls({62: 0.25}, 67))
+    site.cli("alerts", "done", alert_id(site, "board"), "board-report", *SIGNED)
+    text = told(site, with_falls({62: 0.25, 69: 0.25}, 76))
+    assert "acknowledged; now due to the board, which is not acknowledged" in text
+    assert "board-report" not in site.cli("alerts", "duties").out
+
+    assert "Written report to the board: was due on" in told(site, with_falls({69: 0.25}, 76))
+    assert "board-report" in site.cli("alerts", "duties").out
+    site.cli("alerts", "ack", alert_id(site, "breach"), "--by", "Cy", "--note", "Again")
+    assert site.value("SELECT acknowledged_by FROM v_alert WHERE rule = 'board'") == "Cy"
+    assert breach_log(site)["Note"].tolist() == ["Seen and escalated; Again"]
+
+
+def test_no_silence_hides_a_withdrawal_and_the_board_is_told_of_a_limit_that_is_too_high(new_site):
+    site = new_site(house())
+    told(site, A[:66])
+    told(site, with_falls({67: 0.15}, 70))
+    site.cli(
+        "alerts", "silence", "--fund", "A", "--by", "Eve", "--reason", "x", "--until", DAYS[99]
+    )
+    site.configure(house('regime = "ucits"\nabsolute_limit = 0.99'))
+    assert told(site).startswith(f"riskmon {DAYS[70]}: Withdrawn: VaR limit breached (A)")
+    assert "The limit of A was set higher than the regulations allow." in report(site)[0]
+
+
+def test_the_board_gets_the_peak_of_its_own_period_and_later_navs_that_were_dropped_block_nothing(
+    new_site,
+):
+    site = new_site(house())
+    site.ingest(with_falls({62: 0.25}, 75))
+    site.run(DAYS[68])
+    site.cli("adjust", "A", DAYS[69], "--drop", "--through", DAYS[75], *SIGNED)
+    site.run(DAYS[75])
+    peak = site.value("SELECT max(use) FROM v_limit_use WHERE as_of >= '2020-04-01'")
+    assert f"A went furthest, to {peak:.0%} of its limit on 1 April." in report(site)[0]
+    site.cli("report", "--period", "2020Q2", "--issue", "--by", "Ann")
 
 
 def test_the_boards_day_is_told_although_the_navs_have_stopped(new_site):

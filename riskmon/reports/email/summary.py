@@ -24,12 +24,12 @@ _HEAVY, _SLIGHT = 0.05, 0.001  # losses that are large, and small, whatever thei
 _GRAVE = ((0.10, 3), (0.02, 10))
 # Places among the topics' ranks.
 _GRAVE_RANK, _MARKET_RANK, _STANDING_RANK, _OLD_NEWS = 3, 8, 125, 380
-_INFORMATION, _LAST = 390, 1000
+_WITHDRAWN_RANK, _INFORMATION, _LAST = 21, 390, 1000
 # The kinds of news that report a move, each with the words that follow its size.
 _MOVES = {
     "exceedance": "",
-    "jump": ", not yet counted",
-    "gap": " across a gap, not yet counted",
+    "jump": ", unless its NAV is wrong",
+    "gap": " across a gap, unless its NAV is wrong",
     "unjudged": ", with no VaR to judge it",
     "rise": ", far more than usual",
 }
@@ -194,6 +194,8 @@ class _Words:
         heavy = any(-_move(item) >= _HEAVY for item in group)
         if (self.market or heavy) and group[0].topic.section == "exceedances":
             return _MARKET_RANK
+        if any(i.reason == Reason.WITHDRAWN and i.trouble.tone == "serious" for i in group):
+            return _WITHDRAWN_RANK
         slight = group[0].topic.section == "exceedances" and all(
             0 < -_move(item) < _SLIGHT for item in group
         )

@@ -213,9 +213,15 @@ def _breach_state(alerts: Sequence[Alert]) -> str:
     breach = next((alert for alert in alerts if alert.rule == "breach"), None)
     if breach is None:
         return ""
-    board = ", due to the board" if any(alert.rule == "board" for alert in alerts) else ""
+    board = next((alert for alert in alerts if alert.rule == "board"), None)
+    if board and board.waits and not breach.waits:
+        return (
+            f"since {breach.opened_on}, acknowledged; now due to the board, which is not "
+            f"acknowledged (alert {board.id})"
+        )
     waits = any(alert.waits for alert in alerts)
-    return f"since {breach.opened_on}{board}, {'not ' * waits}acknowledged"
+    due = ", due to the board" if board else ""
+    return f"since {breach.opened_on}{due}, {'not ' * waits}acknowledged"
 
 
 def _loss_row(settings: Settings, loss: Loss, newest: date) -> LossRow:

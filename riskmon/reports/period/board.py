@@ -1,6 +1,6 @@
 """The page in front of the period report, for a board that has no glossary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -56,8 +56,12 @@ def board_paper(
     funds: Sequence[FundPeriod],
     before: Sequence[FundPeriod],
     stress: Stress,
+    too_high: Collection[str],
 ) -> BoardPaper:
-    """`before` has the same funds' figures for the period before. `level` is the VaR's."""
+    """`before` has the same funds' figures for the period before. `level` is the VaR's.
+
+    `too_high` has the codes of the funds whose stated limit is above what their regime allows.
+    """
     earlier = {fund.code: Measures.of(fund) for fund in before if fund.days or fund.uses}
     ranked = sorted(funds, key=_concern)
     rows = [
@@ -74,7 +78,7 @@ def board_paper(
     )
     return BoardPaper(
         earlier=period.previous,
-        summary=_summary(period, level, ranked, before if earlier else None),
+        summary=_summary(period, level, ranked, before if earlier else None, too_high),
         decisions=_decisions(ranked),
         rows=rows,
         left_out=len(funds) - len(rows),
@@ -84,7 +88,7 @@ def board_paper(
 
 def _concern(fund: FundPeriod) -> tuple[object, ...]:
     grave = fund.worst_day is not None and fund.worst_day.move <= -_GRAVE_LOSS
-    peak = max((breach.peak for breach in fund.breaches), default=0)
+    peak = max((day.use for day in fund.uses if day.use > 1), default=float(bool(fund.withdrawn)))
     return not grave, -peak, not fund.model_fails, not fund.reportable, _name(fund)
 
 
@@ -99,7 +103,11 @@ def _names(funds: Sequence[FundPeriod]) -> str:
 
 
 def _summary(
-    period: Period, level: float, funds: Sequence[FundPeriod], before: Sequence[FundPeriod] | None
+    period: Period,
+    level: float,
+    funds: Sequence[FundPeriod],
+    before: Sequence[FundPeriod] | None,
+    too_high: Collection[str],
 ) -> list[str]:
     def then(count: int, some: str, none: str) -> str:
         words = some.format(count) if count else none
@@ -107,17 +115,25 @@ def _summary(
 
     sentences, limited = [], [fund for fund in funds if fund.regime]
     were_over = then(sum(bool(fund.breaches) for fund in before or ()), "{:,} did", "none did")
-    if breached := [fund for fund in limited if fund.breaches]:
-        worst, peak = max(((f, b) for f in breached for b in f.breaches), key=lambda p: p[1].peak)
+    if breached := [fund for fund in limited if fund.breaches and fund.uses]:
+        worst, peak = max(((f, u) for f in breached for u in f.uses), key=lambda p: p[1].use)
         sentences.append(
             f"{len(breached):,} of {counted(len(limited), 'fund')} with a risk limit went over it."
-            f"{were_over} {_name(worst)} went furthest, to {use_name(peak.peak)} of its limit on "
-            f"{_day(peak.peak_on)}."
+            f"{were_over} {_name(worst)} went furthest, to {use_name(peak.use)} of its limit on "
+            f"{_day(peak.as_of)}."
         )
     elif any(fund.uses for fund in limited):
         sentences.append(
             f"No fund went over its risk limit on any day that was checked.{were_over}"
         )
+    if void := [fund for fund in funds if fund.withdrawn]:
+        sentences.append(
+            f"These figures leave out {counted(sum(len(f.withdrawn) for f in void), 'breach')} of "
+            f"{_names(void)}, announced at the time and withdrawn after a correction or a change "
+            "of settings. The breach log says why."
+        )
+    if lax := [fund for fund in limited if fund.code in too_high]:
+        sentences.append(f"The limit of {_names(lax)} was set higher than the regulations allow.")
     if unchecked := [fund for fund in limited if not fund.uses and fund.worst_day]:
         sentences.append(f"The limit of {_names(unchecked)} could not be checked in this period.")
     falls = sorted(((f.worst_day, _name(f)) for f in funds if f.worst_day), key=lambda p: p[0].move)

@@ -16,7 +16,7 @@ from riskmon.alerts.limit_use import LimitUse
 from riskmon.alerts.missing_navs import long_spans
 from riskmon.alerts.records import Alert
 from riskmon.basics.arrays import Days, Floats
-from riskmon.basics.wording import counted
+from riskmon.basics.wording import counted, use_name
 from riskmon.reports.period.periods import Period
 from riskmon.results import BacktestState, Review
 from riskmon.settings import Settings
@@ -65,12 +65,14 @@ class FundRecord:
 class Breach:
     alert_id: int
     start: date
-    peak: float  # the highest use of the limit; of a withdrawn breach, that of its first day
+    peak: (
+        float  # the highest use of the limit; not kept for a withdrawn breach, which has its first
+    )
     peak_on: date
     end: date | None  # the first NAV back within the limit; None if after the period
     business_days: int
     board: date | None  # when it had lasted long enough to go to the board
-    acknowledgement: Review | None
+    acknowledgements: Sequence[Review]  # of it and of its board alert, each note once
     case: Review | None  # the latest that names an owner, a cause or a plan
     duties: Sequence[Duty]
     status: str  # whatever else a reader must know, such as why it was withdrawn
@@ -231,7 +233,7 @@ def _breach(settings: Settings, as_of: date, record: FundRecord, alert: Alert) -
         end=end,
         business_days=int(length),
         board=min((board.opened_on for board in boards), default=None),
-        acknowledgement=_acknowledgement(reviews, {own.alert_id for own in reviews}),
+        acknowledgements=_acknowledgements(reviews),
         case=_case(reviews),
         duties=[
             duty
@@ -249,6 +251,8 @@ def _withdrawn(settings: Settings, as_of: date, record: FundRecord, alert: Alert
     reviews = [own for own in record.reviews if own.alert_id in {a.id for a in (alert, *boards)}]
     cause = record.causes[alert.id]
     status = f"Withdrawn on {cause.day}, because of {cause}."
+    status += f" It had opened at {use_name(alert.facts['use'])}"
+    status += f", and was last mailed at {use_name(alert.told_use)}." if alert.told_use else "."
     if mailed := record.mailed.get(alert.id):
         status += f" It was mailed on {counted(mailed[0], 'day')}, from {mailed[1]} to {mailed[2]}."
     end = min(alert.resolved_on or cause.day, as_of + timedelta(days=1))
@@ -262,7 +266,7 @@ def _withdrawn(settings: Settings, as_of: date, record: FundRecord, alert: Alert
         end=alert.resolved_on,
         business_days=max(int(np.busday_count(alert.opened_on, end, busdaycal=calendar)), 1),
         board=min((board.opened_on for board in boards), default=None),
-        acknowledgement=_acknowledgement(reviews, {own.alert_id for own in reviews}),
+        acknowledgements=_acknowledgements(reviews),
         case=_case(reviews),
         duties=[duty for duty in duties if duty.done],
         status=status,
@@ -276,6 +280,10 @@ def _boards_of(breach: Alert, alerts: Sequence[Alert]) -> list[Alert]:
         if other.rule == "board" and breach.opened_on <= other.opened_on
         if breach.outlasts(other.opened_on)
     ]
+
+
+def _acknowledgements(reviews: Sequence[Review]) -> list[Review]:
+    return [*{(own.author, own.note): own for own in reviews if own.action == "ack"}.values()]
 
 
 def _case(reviews: Sequence[Review]) -> Review | None:

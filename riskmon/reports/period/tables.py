@@ -100,6 +100,12 @@ def _review(review: Review | None) -> Row:
     return f"{review.author}, {review.made_at.date()}", " ".join(review.note.split())
 
 
+def _reviews(reviews: Sequence[Review]) -> Row:
+    """All the authors, and all their notes, oldest first."""
+    parts = zip(*map(_review, reviews), strict=True)
+    return tuple("; ".join(dict.fromkeys(part)) for part in parts) or (None, None)
+
+
 def _spread(values: Sequence[float]) -> Row:
     return (min(values), max(values), fmean(values)) if values else (None, None, None)
 
@@ -136,8 +142,9 @@ def _breach_log(funds: Sequence[FundPeriod]) -> Table:
     entries.sort(key=lambda entry: (entry[0], entry[1].start))
     rows = [
         (
-            *(code, own.start, own.peak, own.peak_on, "withdrawn" if void else own.end),
-            *(own.business_days, own.board, *_review(own.acknowledgement), own.status or None),
+            *(code, own.start),
+            *((None, None, "withdrawn") if void else (own.peak, own.peak_on, own.end)),
+            *(own.business_days, own.board, *_reviews(own.acknowledgements), own.status or None),
             *_case(own.case),
             " ".join(f"{duty.title}: {duty.state(None)}." for duty in own.duties) or None,
         )

@@ -127,13 +127,14 @@ def current_alerts(connection: Connection, ids: Sequence[int]) -> list[Alert]:
     return alerts
 
 
-def breaches_behind(connection: Connection, alerts: Sequence[Alert]) -> list[Alert]:
-    """The unacknowledged breaches that the board alerts among these stand for."""
+def same_breach(connection: Connection, alerts: Sequence[Alert]) -> list[Alert]:
+    """The unacknowledged breach behind each board alert among these, and the other way round."""
     sql = """
-        SELECT b.* FROM alert l JOIN reviewed_alert b USING (asset_id, kind)
-        WHERE l.id = ANY(CAST(:ids AS int[])) AND (l.rule, b.rule) = ('board', 'breach')
-          AND b.withdrawn_by IS NULL AND b.acknowledged_by IS NULL AND b.opened_on <= l.opened_on
-          AND (b.resolved_on IS NULL OR b.resolved_on > l.opened_on)"""
+        SELECT o.* FROM alert l JOIN reviewed_alert o USING (asset_id, kind)
+        WHERE l.id = ANY(CAST(:ids AS int[])) AND o.withdrawn_by IS NULL
+          AND (l.rule, o.rule) IN (('board', 'breach'), ('breach', 'board'))
+          AND o.acknowledged_by IS NULL
+          AND daterange(o.opened_on, o.resolved_on) && daterange(l.opened_on, l.resolved_on)"""
     return [alert_from(row) for row in rows(connection, sql, ids=[alert.id for alert in alerts])]
 
 
@@ -154,7 +155,9 @@ def boards_with_duties(connection: Connection, duties: int) -> list[Alert]:
         SELECT l.* FROM reviewed_alert l JOIN fund_state t USING (asset_id)
         WHERE (kind, rule) = ('limit', 'board') AND withdrawn_by IS NULL AND NOT before_duties
           AND (resolved_on IS NULL OR told IS NOT NULL OR opened_on > t.watched_from)
-          AND (SELECT count(DISTINCT duty) FROM alert_review WHERE about = l.id) < :duties
+          AND :duties > (
+              SELECT count(DISTINCT duty) FROM alert_review WHERE about = l.id AND date >= CASE duty
+              WHEN 'nrn-end' THEN l.resolved_on ELSE CAST(l.facts ->> 'since' AS date) END)
         ORDER BY id"""
     return [alert_from(row) for row in rows(connection, sql, duties=duties)]
 

@@ -191,7 +191,8 @@ def record_progress(connection: Connection, funds: Sequence[RuleState]) -> None:
 def awaiting_a_run(connection: Connection, until: date) -> set[int]:
     """The funds whose results up to `until` do not yet follow from what has been loaded."""
     sql = """
-        SELECT asset_id FROM pending WHERE since <= :until
+        SELECT asset_id FROM pending LEFT JOIN fund_state USING (asset_id)
+        WHERE since <= :until AND (scope = 'rules' OR since <= through)
         UNION
         SELECT a.id FROM asset a LEFT JOIN fund_state t ON t.asset_id = a.id
         WHERE a.kind = 'fund' AND EXISTS (

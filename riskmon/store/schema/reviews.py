@@ -24,7 +24,8 @@ review = Table(
     link("alert_id", "alert", nullable=True),
     *optional(Text, "fund", "kind", "model"),
     *optional(Double, "level"),
-    *optional(Date, "date"),  # of the exceedance noted, or the last day of a silence
+    # Of the exceedance noted, the last day of a silence, or the last run's when a duty was done.
+    *optional(Date, "date"),
     link("lifts", "review", nullable=True),
     now("made_at"),
     *optional(Text, "alert_rule", "alert_severity"),  # as they were at the time
