@@ -119,7 +119,7 @@ def test_a_reversed_move_is_told_and_named_by_the_breach_until_it_is_settled(sit
     assert f"It only undoes the suspect NAV of {A[65][1]}." in text
     assert f"adjust A {A[66][1]}" not in text
     assert doubt in told(site, A[68:69])
-    site.cli(*shlex.split(commands[remedy])[1:])
+    site.cli(*shlex.split(commands[remedy].replace("NAME", "Ann"))[1:])
     text = told(site, A[69:70])
     assert "Suspect NAV explained" in text
     assert doubt not in text
