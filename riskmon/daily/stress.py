@@ -27,7 +27,7 @@ from riskmon.store import stress as store
 from riskmon.store.alerting import alerts
 from riskmon.store.inputs.factors import read_factors
 from riskmon.store.inputs.portfolios import Portfolio, PortfolioReader
-from riskmon.store.stress import Basis, Fund, Stored
+from riskmon.store.stress import Basis, Fund
 
 _FUNDS_AT_ONCE, _PORTFOLIOS_AT_ONCE = 1000, 250
 _RECENT = 14  # days; prices and factors this recent often come late, and that repeats no test
@@ -153,26 +153,15 @@ def stress_funds(run: RunContext) -> None:
     with run.connection.begin():
         if tester.scenarios or any(mandate.stress_limit for mandate in mandates):
             funds = tested_funds(run.connection, run.settings, run.as_of)
-        latest = (
-            {own.fund_id: own for own in store.latest(run.connection)} if tester.scenarios else {}
-        )
-    tests = {fund_id: stored.test for fund_id, stored in latest.items()}
     try:
         if tester.scenarios:
-            _test_due(run, tester, funds, latest, tests)
+            _test_due(run, tester, funds)
     finally:  # a test that fails is overdue in time
         with run.connection.begin():
-            _update_alerts(run, funds, tests, set_up=bool(tester.scenarios))
+            _update_alerts(run, funds, set_up=bool(tester.scenarios))
 
 
-def _test_due(
-    run: RunContext,
-    tester: Tester,
-    funds: Sequence[Fund],
-    latest: Mapping[int, Stored],
-    tests: dict[int, StressTest],
-) -> None:
-    """Store the new tests, and put them in `tests`."""
+def _test_due(run: RunContext, tester: Tester, funds: Sequence[Fund]) -> None:
     connection = run.connection
     with connection.begin():
         ids = store.scenario_ids(connection, tester.scenarios)
@@ -187,45 +176,42 @@ def _test_due(
                 "version": VERSION,
             }
         )
-        if not (orders := _due(run, tester, setup, funds, latest)):
+        if not (orders := _due(run, tester, setup, funds)):
             return
         ends = {name: factor.dates[-1] for name, factor in tester.history.factors.items()}
         round_id = store.begin_round(connection, run.id, setup, ends)
     for batch in batches(orders):
         work = partial(_test_and_store, tester, round_id, ids)
-        for made in run.each_fund(batch, work, "Its stress test was not made"):
-            tests |= made
+        run.each_fund(batch, work, "Its stress test was not made")
 
 
 def _test_and_store(
     tester: Tester, round_id: int, ids: Sequence[int], orders: Sequence[Order]
-) -> dict[int, StressTest]:
+) -> None:
     made = {}
     for order, test in zip(orders, tester.tests(orders), strict=True):
         digests = tester.digest(order.as_of), tester.digest(order.as_of - timedelta(_RECENT))
         made[order.id] = test, Basis(order.currency, order.loss, *digests)
     store.add(tester.connection, round_id, ids, made)
-    return {fund_id: test for fund_id, (test, _) in made.items()}
 
 
-def _due(
-    run: RunContext, tester: Tester, setup: str, funds: Sequence[Fund], latest: Mapping[int, Stored]
-) -> list[Order]:
-    settings, orders, traded, waiting = run.settings, [], {}, {}
+def _due(run: RunContext, tester: Tester, setup: str, funds: Sequence[Fund]) -> list[Order]:
+    settings, orders, traded, waiting, carried = run.settings, [], {}, {}, set()
     endings = [own.end.astype(date) for own in tester.scenarios if own.end is not None]
+    latest = store.last_made(run.connection)
     for fund in funds:
-        order, stored = order_for(fund, settings), latest.get(fund.id)
-        if stored is None:
+        order, made = order_for(fund, settings), latest.get(fund.id)
+        if made is None:
             orders.append(order)
             continue
-        tested, basis, changed = stored.test.as_of.astype(date), stored.basis, stored.changed_from
+        tested, basis, changed = made.as_of, made.basis, made.changed_from
         if fund.as_of < tested and not changed:
             continue  # a run for an earlier date
         settled = tested - timedelta(_RECENT)
         stands = (
-            (stored.setup, basis.currency) == (setup, order.currency)
+            (made.setup, basis.currency) == (setup, order.currency)
             and basis.settled_digest == tester.digest(settled)
-            and (changed is None or (stored.test.method == "holdings" and changed > settled))
+            and (changed is None or (made.method == "holdings" and changed > settled))
         )
         # Late prices can repeat a test of holdings only before the next NAV, or it would be daily.
         if not stands or (changed and fund.as_of <= tested) or basis.reverse_loss != order.loss:
@@ -233,36 +219,40 @@ def _due(
             continue
         known = not any(settled < end <= fund.as_of for end in endings)
         if known and not changed and (fund.as_of - tested).days < OLDEST // 2:
-            order = order._replace(earlier=stored.test)
-        tested_portfolio = stored.test.portfolio_date
+            carried.add(fund.id)
         if _period(fund.as_of, settings) > _period(tested, settings) or (
-            fund.portfolio_date and not tested_portfolio
+            fund.portfolio_date and not made.portfolio_date
         ):
             orders.append(order)
-        elif (
-            tested_portfolio
-            and fund.portfolio_date
-            and fund.portfolio_date != tested_portfolio.astype(date)
-        ):
-            traded[fund.id], waiting[fund.id] = (
-                (tested_portfolio.astype(date), fund.portfolio_date),
-                order,
-            )
+        elif (then := made.portfolio_date) and (now := fund.portfolio_date) and now != then:
+            traded[fund.id], waiting[fund.id] = (then, now), order
     changes = store.turnover(run.connection, traded)
     least = settings.stress.holdings_change
-    return orders + [waiting[fund_id] for fund_id, change in changes.items() if change >= least]
+    orders += [waiting[fund_id] for fund_id, change in changes.items() if change >= least]
+    earlier = _last_tests(run.connection, [order.id for order in orders if order.id in carried])
+    return [order._replace(earlier=earlier.get(order.id)) for order in orders]
+
+
+def _last_tests(connection: Connection, ids: Sequence[int]) -> dict[int, StressTest]:
+    return {own.fund_id: own.test for own in store.latest(connection, ids=ids)} if ids else {}
 
 
 def _period(day: date, settings: Settings) -> date:
     return day if settings.stress.every == "day" else day - timedelta(day.weekday())
 
 
-def _update_alerts(
-    run: RunContext, funds: Sequence[Fund], tests: Mapping[int, StressTest], *, set_up: bool
-) -> None:
+def _update_alerts(run: RunContext, funds: Sequence[Fund], *, set_up: bool) -> None:
     limits = alerts.of_kind(run.connection, "stress", run.as_of)
     overdue = alerts.of_kind(run.connection, "stress_overdue", run.as_of)
-    changes = Changes()
+
+    def can_alert(fund: Fund) -> bool:
+        mandate = run.settings.mandate(fund.code, fund.as_of)
+        return (
+            bool(mandate.regime or mandate.stress_limit) or fund.id in limits or fund.id in overdue
+        )
+
+    changes, funds = Changes(), [*filter(can_alert, funds)]
+    tests = _last_tests(run.connection, [fund.id for fund in funds if set_up])
     for fund in funds:
         mandate, test = run.settings.mandate(fund.code, fund.as_of), tests.get(fund.id)
         if test is not None and test.as_of.astype(date) > run.as_of:  # a run for an earlier date

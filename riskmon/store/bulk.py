@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from riskmon.store.schema import metadata
 Records = NDArray[np.void]
 
 _EPOCH = np.datetime64("2000-01-01")
+_EPOCH_DAYS = int(_EPOCH.astype(np.int64))
 _HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 # SQL type: its send function, its form on the wire and its form in an array.
 _TYPES = {
@@ -39,6 +41,13 @@ class Record:
         self._bytes = " || ".join(f"{_TYPES[kind][0]}({sql})" for kind, sql in typed.values())
         self._wire = np.dtype([(name, _TYPES[kind][1]) for name, (kind, _) in typed.items()])
         self._native = np.dtype([(name, _TYPES[kind][2]) for name, (kind, _) in typed.items()])
+        self._plain = np.dtype(
+            [
+                (name, "i8" if kind == "date" else _TYPES[kind][2])
+                for name, (kind, _) in typed.items()
+            ]
+        )
+        self._dates = [name for name, (kind, _) in typed.items() if kind == "date"]
 
     @classmethod
     def of(cls, table: Table, names: Iterable[str]) -> "Record":
@@ -49,7 +58,16 @@ class Record:
         return f"string_agg({self._bytes}, ''{order and f' ORDER BY {order}'})"
 
     def decode(self, data: bytes | None) -> Records:
-        return self.convert(np.frombuffer(data or b"", self._wire))
+        plain = np.frombuffer(data or b"", self._wire).astype(self._plain)
+        for name in self._dates:
+            plain[name] += _EPOCH_DAYS
+        return plain.view(self._native)
+
+    def decode_each(self, folded: Sequence[bytes | None]) -> list[Records]:
+        """One conversion for all costs a fraction of one for each."""
+        ends = accumulate(len(each or b"") // self._wire.itemsize for each in folded)
+        whole = self.decode(b"".join(filter(None, folded)))
+        return [whole[start:end] for start, end in pairwise([0, *ends])]
 
     def convert(self, wire: Records) -> Records:
         records = np.empty(len(wire), self._native)

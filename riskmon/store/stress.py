@@ -17,7 +17,6 @@ from riskmon.portfolio.stress_test import StressTest
 from riskmon.store.array_parameters import SINCE, since_each, unnest
 from riskmon.store.bulk import Record, copy_in, copy_rows, pack
 from riskmon.store.database import rows, scalar
-from riskmon.store.inputs.navs import decoded
 from riskmon.store.schema.stress import FIGURES, stress_result
 
 _RETURNS = Record(date="date", value="double", status="smallint")
@@ -34,16 +33,25 @@ class Basis(NamedTuple):
     settled_digest: int
 
 
+class Made(NamedTuple):
+    """When and how a fund's last test was made, which tells whether it still stands."""
+
+    as_of: date
+    method: str
+    portfolio_date: date | None
+    setup: str
+    changed_from: date | None
+    basis: Basis
+
+
 @dataclass(frozen=True)
 class Stored:
-    """A fund's test, with what is needed to tell whether it still stands."""
+    """A fund's test, and what it was made with."""
 
     fund_id: int
     code: str
-    round_id: int
     test: StressTest
     basis: Basis
-    setup: str
     changed_from: date | None
 
 
@@ -84,7 +92,7 @@ def own_returns(
     first, last = ([span[end] for span in spans.values()] for end in (0, 1))
     found = rows(connection, sql, id=list(spans), first=first, last=last)
     returns = {}
-    for fund_id, own in zip(spans, decoded(_RETURNS, [row[0] for row in found]), strict=True):
+    for fund_id, own in zip(spans, _RETURNS.decode_each([row[0] for row in found]), strict=True):
         order = own["date"].view(np.int64).argsort(kind="stable")  # cheaper than in the query
         status = own["status"][order]
         values = np.where((status <= REVERSAL) | (status == GAP), own["value"][order], np.nan)
@@ -195,6 +203,21 @@ def latest(
     return _read(connection, tests, until=until, ids=ids and list(ids))
 
 
+def last_made(connection: Connection) -> dict[int, Made]:
+    """By fund id, without the results, which cost several times as much to read."""
+    sql = f"""
+        SELECT f.id, as_of, method, portfolio_date, round_id, changed_from,
+               {", ".join(Basis._fields)}
+        FROM asset f, LATERAL (SELECT * FROM stress_test WHERE asset_id = f.id {_LATEST}) t
+        WHERE f.kind = 'fund'
+    """
+    setups = {own: setup for own, setup, _ in rounds(connection)}
+    return {
+        fund_id: Made(as_of, method, dated, setups[round_id], changed, Basis(*basis))
+        for fund_id, as_of, method, dated, round_id, changed, *basis in rows(connection, sql)
+    }
+
+
 def of_round(connection: Connection, round_id: int, ids: Sequence[int]) -> list[Stored]:
     tests = "stress_test t WHERE round_id = :round AND asset_id = ANY(:ids)"
     return _read(connection, tests, round=round_id, ids=list(ids))
@@ -268,15 +291,15 @@ def _read(connection: Connection, tests: str, **parameters: Any) -> list[Stored]
     setups = {}
     for own, setup in rows(connection, sql, ids=[*{row.round_id for row in found}]):
         ids = json.loads(setup)["scenarios"]
-        setups[own] = setup, np.argsort(ids).argsort(), tuple(defined[each] for each in ids)
+        setups[own] = np.argsort(ids).argsort(), tuple(defined[each] for each in ids)
     stored = []
-    for row, results in zip(found, decoded(_RESULTS, [row.results for row in found]), strict=True):
-        setup, ranks, own = setups[row.round_id]
+    for row, results in zip(
+        found, _RESULTS.decode_each([row.results for row in found]), strict=True
+    ):
+        ranks, own = setups[row.round_id]
         test = _test(row, own, results[results["scenario_id"].argsort()[ranks]])
         basis = Basis(row.currency, row.reverse_loss, row.factor_digest, row.settled_digest)
-        stored.append(
-            Stored(row.asset_id, row.code, row.round_id, test, basis, setup, row.changed_from)
-        )
+        stored.append(Stored(row.asset_id, row.code, test, basis, row.changed_from))
     return stored
 
 

@@ -91,8 +91,11 @@ class History:
     def all_returns(self) -> Records:
         """`earlier` and `returns` as EARLIER, oldest first."""
         earlier, later = EARLIER.decode(self.earlier), RETURNS.decode(self.returns)
-        earlier = earlier[earlier["date"].argsort(kind="stable")]
-        return np.concatenate([earlier, later[["date", "value", "status"]].astype(earlier.dtype)])
+        order = earlier["date"].view(np.int64).argsort(kind="stable")
+        whole = np.empty(len(earlier) + len(later), earlier.dtype)
+        for name in ("date", "value", "status"):  # whole records are several times slower to move
+            whole[name] = np.concatenate([earlier[name][order], later[name]])
+        return whole
 
 
 def read_states(

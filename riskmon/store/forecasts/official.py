@@ -108,7 +108,8 @@ def read_forecasts(
         ORDER BY place
     """
     found = rows(connection, sql, level=lead_level, **columns_of(wanted, *Stretch._fields))
-    return [_with_hypothetical(_FORECASTS.decode(own), returns) for own, returns in found]
+    each = _FORECASTS.decode_each([own for own, _ in found])
+    return [*map(_with_hypothetical, each, (returns for _, returns in found))]
 
 
 def _with_hypothetical(forecasts: Records, data: bytes | None) -> Records:

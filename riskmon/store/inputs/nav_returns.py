@@ -11,7 +11,6 @@ from riskmon.store import schema
 from riskmon.store.array_parameters import SINCE, delete_for_each, since_each
 from riskmon.store.bulk import Record, Records, copy_in
 from riskmon.store.database import execute, rows
-from riskmon.store.inputs.navs import decoded
 
 RETURNS = Record.of(schema.nav_return, ("date", "value", "ordinal", "status"))
 
@@ -37,7 +36,7 @@ def read_since(
         FROM {SINCE}
     """
     found = rows(connection, sql, skip=lead - 1, **since_each(since))
-    stored = decoded(RETURNS, [row.stored for row in found])
+    stored = RETURNS.decode_each([row.stored for row in found])
     return {
         row.id: StoredReturns(own, row.ordinal or 0, row.lead_from or date.min)
         for row, own in zip(found, stored, strict=True)

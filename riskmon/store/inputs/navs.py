@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date
-from itertools import accumulate, pairwise
 
 import numpy as np
 from sqlalchemy import Connection
@@ -27,15 +26,7 @@ def read_navs(
         FROM {unnest(True, id="int", first="date", last="date")} ORDER BY place
     """
     found = rows(connection, sql, id=list(ids), first=list(first), last=list(last))
-    return decoded(NAVS, [row.navs for row in found])
-
-
-def decoded(record: Record, folded: Sequence[bytes | None]) -> list[Records]:
-    """Each asset's records. One conversion for all costs a fraction of one for each."""
-    ends = list(accumulate(len(each or b"") for each in folded))
-    whole = record.decode(b"".join(filter(None, folded)))
-    size = ends[-1] // len(whole) if len(whole) else 1
-    return [whole[start // size : end // size] for start, end in pairwise([0, *ends])]
+    return NAVS.decode_each([row.navs for row in found])
 
 
 def count_navs(connection: Connection, ids: Sequence[int]) -> dict[int, int]:

@@ -18,7 +18,6 @@ from riskmon.settings.factors import FactorSettings
 from riskmon.store.bulk import Record
 from riskmon.store.database import rows
 from riskmon.store.inputs.factors import read_factors
-from riskmon.store.inputs.navs import decoded
 
 # By field of Terms, the column of a holding that gives it.
 _DAILY = {
@@ -99,7 +98,7 @@ class PortfolioReader:
         """
         first, last = ([span[end] for span in spans.values()] for end in (0, 1))
         found = rows(self._connection, sql, ids=list(spans), first=first, last=last)
-        weights = decoded(_WEIGHTS, [row.weights for row in found])
+        weights = _WEIGHTS.decode_each([row.weights for row in found])
         self._learn({each for own in weights for each in own["terms_id"].tolist()})
         portfolios: dict[int, list[Portfolio]] = {fund: [] for fund in spans}
         for row, lines in zip(found, weights, strict=True):
@@ -226,7 +225,7 @@ class PortfolioReader:
             FROM unnest(CAST(:ids AS int[])) WITH ORDINALITY w (id, place) ORDER BY place
         """
         found = rows(self._connection, sql, ids=new, since=since, until=until)
-        for asset, own in zip(new, decoded(_RETURNS, [row[0] for row in found]), strict=True):
+        for asset, own in zip(new, _RETURNS.decode_each([row[0] for row in found]), strict=True):
             order = own["date"].view(np.int64).argsort(kind="stable")  # cheaper than in the query
             dates = own["date"][order]
             dates = self._calendars.setdefault(dates.tobytes(), dates)
