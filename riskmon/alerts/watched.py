@@ -91,6 +91,8 @@ class Watched:
 
     def until_settled(self, stored: Sequence[Alert], episodes: list[Episode]) -> Changes:
         """The changes to odd-NAV alerts: an adjustment resolves one, a correction withdraws it."""
+        if not (stored or episodes):
+            return Changes()
         standing = {episode.opened_on for episode in episodes}
         settled = [
             resolved(alert, self.today)

@@ -51,7 +51,9 @@ def apply_rules(run: RunContext) -> None:
     with connection.begin():
         _warn_of_high_limits(run)
         states = official.read_rule_states(connection)
-        rules = {fund.id: _fingerprint(settings, fund.code) for fund in states}
+        own = {code: _fingerprint(settings, code) for code in settings.funds}
+        usual = _fingerprint(settings, "")  # of every fund that has no table in the settings
+        rules = {fund.id: own.get(fund.code, usual) for fund in states}
         changed = {f.id for f in states if f.rules != rules[f.id] or not f.has_mandates}
         applied = limit_use.read_mandates(connection, changed)
     due = [
@@ -138,6 +140,8 @@ def _apply(run: RunContext, funds: Sequence[RuleState]) -> int:
             changes.append(reconcile(fund.id, stored[fund.id], []))
             news.withdrawn += [notice_id for notice_id, _, told in announced[fund.code] if not told]
             continue
+        if not (fund.id in limited or stored[fund.id] or announced[fund.code] or _eventful(own)):
+            continue
         model_on = partial(_model_on, mandates[fund.id])
         follower = Follower(model_on, None, settings.rules, fund.since, stored[fund.id])
         dates, first = np.unique(own["as_of"], return_index=True)
@@ -166,14 +170,22 @@ def _apply(run: RunContext, funds: Sequence[RuleState]) -> int:
     return alerts.apply(connection, changes, run.id)
 
 
+def _eventful(forecasts: Records) -> bool:
+    """Whether any had a fallback fit or was exceeded. Without a limit, nothing else is news."""
+    exceeded = forecasts["judged"] & (forecasts["realized_return"] < -forecasts["var"])
+    return bool(exceeded.any() or (forecasts["fit"] != FIT_NAMES.index("ok")).any())
+
+
 def _model_on(mandates: Mandates, day: date) -> str:
     return mandates.on(day).model
 
 
 def _lead(settings: Settings, code: str) -> int:
     """How many earlier forecasts the rules need to judge a day."""
-    counted = any(mandate.regime == UCITS for mandate in settings.mandates(code))
-    return max(settings.alerts.fallback_days, settings.rules.overshooting_window * counted)
+    mandates = settings.mandates(code)
+    counted = any(mandate.regime == UCITS for mandate in mandates)
+    fitted = any(settings.models[mandate.model].families for mandate in mandates)
+    return max(settings.alerts.fallback_days * fitted, settings.rules.overshooting_window * counted)
 
 
 def _news_from(fund: RuleState) -> date:

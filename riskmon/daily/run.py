@@ -5,7 +5,6 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from importlib import import_module
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -38,7 +37,7 @@ log = logging.getLogger(__name__)
 
 # The server takes a moment to notice that a killed run's connection has gone.
 _LOCK_PATIENCE_SECONDS = 3
-_MANY_FUNDS = 2000  # among so many, some fit will fall back on `arch`
+_MANY_FUNDS = 2000  # their file takes as long to load as the kernels do
 _MOST_PAGES = 32  # of the funds in a digest; nobody opens thousands
 _COUNTED = ("navs", "corrections", "funds", "forecasts", "judged", "alerts", "messages")
 
@@ -95,7 +94,7 @@ def take_run_lock(connection: Connection) -> None:
 
 def _work_out_news(run: RunContext, workers: Workers, failures: list[str]) -> None:
     connection = run.connection
-    with head_start(workers, _get_ready if _is_large(run) else None) as ready:
+    with head_start(workers, warm_up if _is_large(run) else None) as ready:
         with contained(run, "The sources could not be pulled", failures):
             pull_sources(run)
         with contained(run, "The loaded NAVs could not be taken in", failures), connection.begin():
@@ -122,15 +121,10 @@ def _work_out_news(run: RunContext, workers: Workers, failures: list[str]) -> No
 
 
 def _is_large(run: RunContext) -> bool:
-    """True if there are so many fits that the workers should get ready during the pull."""
+    """True if there are so many funds that the workers should get ready during the pull."""
     with run.connection.begin():
         funds = len(assets.all_codes(run.connection, "fund"))
-    return funds >= _MANY_FUNDS and any(spec.families for spec in run.settings.models.values())
-
-
-def _get_ready() -> None:
-    warm_up()
-    import_module("riskmon.models.garch.arch_engine")
+    return funds >= _MANY_FUNDS
 
 
 def _tell(

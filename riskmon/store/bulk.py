@@ -58,10 +58,14 @@ class Record:
         return f"string_agg({self._bytes}, ''{order and f' ORDER BY {order}'})"
 
     def decode(self, data: bytes | None) -> Records:
-        plain = np.frombuffer(data or b"", self._wire).astype(self._plain)
+        plain = self.raw(data).astype(self._plain)
         for name in self._dates:
             plain[name] += _EPOCH_DAYS
         return plain.view(self._native)
+
+    def raw(self, data: bytes | None) -> Records:
+        """The records as they came, at no cost: big-endian, and dates as days since 2000."""
+        return np.frombuffer(data or b"", self._wire)
 
     def decode_each(self, folded: Sequence[bytes | None]) -> list[Records]:
         """One conversion for all costs a fraction of one for each."""
@@ -141,6 +145,11 @@ def copy_text(
     with driver(connection).cursor() as cursor, cursor.copy(sql.encode()) as copy:
         for piece in pieces:
             copy.write(piece)
+
+
+def days(raw: NDArray[Any]) -> NDArray[np.datetime64]:
+    """The dates in a column of `Record.raw`."""
+    return (raw.astype(np.int64) + _EPOCH_DAYS).view("datetime64[D]")
 
 
 def analyze_grown(connection: Connection) -> None:

@@ -14,6 +14,7 @@ from riskmon.daily.forecasting.jobs import Job, jobs_for
 from riskmon.daily.forecasting.plan import Plan, Recipes, has_changed_settings, is_due, plan_fund
 from riskmon.daily.forecasting.task import Outcome, warm_up, work_out
 from riskmon.errors import RiskmonError
+from riskmon.models.result import FIT_NAMES
 from riskmon.store.database import is_database_fault, snapshot
 from riskmon.store.forecasts import fund_state
 from riskmon.store.forecasts.fund_state import FundState
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 _BATCH_DAYS = 1000
 _BATCH_FUNDS = 200
 _LEAST_BATCH_DAYS = 50
+_FAILED_FITS = FIT_NAMES.index("arch"), FIT_NAMES.index("ewma")
 _BATCHES_A_WORKER = 4  # at least, so that none idles long at the end
 
 
@@ -44,10 +46,13 @@ def advance_funds(run: RunContext, workers: Workers) -> None:
     with snapshot(run.connection):
         states = fund_state.read_states(run.connection, run.as_of)
         in_use = fund_state.models_in_use(run.connection, run.settings.resized_models)
+        troubled = fund_state.with_failed_fits(run.connection, _FAILED_FITS)
     recipes = Recipes(run.settings, in_use)
     due = [fund for fund in states if is_due(fund, recipes.of(fund))]
     if not due:
         return
+    # A failed fit imports `arch`, which takes seconds. Together, they cost only one worker that.
+    due.sort(key=lambda fund: fund.id not in troubled)
     with (
         open_executor(workers, len(due), warm_up) as (executor, width),
         progress_bar("Forecasting funds", len(due)) as step,
@@ -63,6 +68,9 @@ def advance_funds(run: RunContext, workers: Workers) -> None:
                 "A worker process died, perhaps for lack of memory. The funds that were finished "
                 "are kept: run again, with fewer --workers if it recurs."
             ) from None
+    if any(fund.forecasting != recipes.of(fund).forecasting for fund in due):
+        with run.connection.begin():
+            fund_state.analyze_series(run.connection)
 
 
 def _batches(due: Sequence[FundState], recipes: Recipes, width: int) -> Iterator[list[FundState]]:

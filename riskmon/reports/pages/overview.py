@@ -117,7 +117,8 @@ class Grid:
         }
 
     def troubles(self, code: str) -> list[Topic]:
-        return troubles(self._alerts.get(code, ()), self._figures.unfinished.get(code), self._as_of)
+        alerts, unfinished = self._alerts.get(code, ()), self._figures.unfinished.get(code)
+        return troubles(alerts, unfinished, self._as_of) if alerts or unfinished else []
 
     def sort(self) -> None:
         """Put the funds in the order of their worst troubles."""
@@ -211,8 +212,7 @@ class Grid:
 def overview_context(
     grid: Grid, alerts: Sequence[Alert], accounts: Mapping[int, Account]
 ) -> dict[str, Any]:
-    """For both pages. `alerts` are worst first, and `accounts` covers those that are listed."""
-    grid.sort()
+    """For both pages. `grid` and `alerts` are worst first; `accounts` covers those listed."""
     rows = {row.code: row for row in grid.rows}
     return grid.context() | {
         "fund_count": len(rows),

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 from struct import unpack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from riskmon.basics.returns import REVERSAL
 from riskmon.store import schema
 from riskmon.store.array_parameters import IDS, columns_of, unnest
-from riskmon.store.bulk import Record, Records
+from riskmon.store.bulk import Record, days
 from riskmon.store.database import execute, rows, scalar
 from riskmon.store.inputs.nav_returns import RETURNS
 
@@ -88,14 +89,15 @@ class History:
     hits: bytes | None  # HITS: all judged forecasts, for a rewound fund only
     alerts: str | None  # JSON: [model, level, kind, opened_on, resolved_on, id, severity, facts]
 
-    def all_returns(self) -> Records:
-        """`earlier` and `returns` as EARLIER, oldest first."""
-        earlier, later = EARLIER.decode(self.earlier), RETURNS.decode(self.returns)
-        order = earlier["date"].view(np.int64).argsort(kind="stable")
-        whole = np.empty(len(earlier) + len(later), earlier.dtype)
-        for name in ("date", "value", "status"):  # whole records are several times slower to move
-            whole[name] = np.concatenate([earlier[name][order], later[name]])
-        return whole
+    def all_returns(self) -> dict[str, NDArray[Any]]:
+        """The date, value and status of `earlier` and `returns`, oldest first."""
+        earlier, later = EARLIER.raw(self.earlier), RETURNS.raw(self.returns)
+        order = earlier["date"].argsort(kind="stable")
+        dates, value, status = (
+            np.concatenate([earlier[name][order], later[name]], dtype=kind)
+            for name, kind in (("date", np.int64), ("value", np.float64), ("status", np.int64))
+        )
+        return {"date": days(dates), "value": value, "status": status}
 
 
 def read_states(
@@ -173,6 +175,17 @@ def models_in_use(connection: Connection, models: Collection[str]) -> dict[int, 
     return {fund: set(own) for fund, own in found}
 
 
+def with_failed_fits(connection: Connection, codes: Collection[int]) -> set[int]:
+    """The funds whose last forecast by some model has one of these codes for its fit."""
+    sql = "SELECT DISTINCT asset_id FROM forecast_open WHERE fit = ANY(:codes)"
+    return {row.asset_id for row in rows(connection, sql, codes=list(codes))}
+
+
+def analyze_series(connection: Connection) -> None:
+    """Else the planner takes a new model for one row, and a query on it can take minutes."""
+    execute(connection, "ANALYZE (SKIP_LOCKED) series")
+
+
 def reserve_series_ids(connection: Connection, count: int) -> list[int]:
     sql = "SELECT nextval(pg_get_serial_sequence('series', 'id')) FROM generate_series(1, :count)"
     return [row.nextval for row in rows(connection, sql, count=count)]
@@ -209,8 +222,8 @@ def save_windows(connection: Connection, read: Mapping[int, DatesToRead], lookba
     """
     first = [dates.first for dates in read.values()]
     last = [max(dates.last, date.min + timedelta(_WINDOW_LAG_DAYS)) for dates in read.values()]
-    days = {"lag": _WINDOW_LAG_DAYS, "lasts": _WINDOW_LASTS_DAYS}
-    execute(connection, sql, id=list(read), first=first, last=last, lookback=lookback, **days)
+    spans = {"lag": _WINDOW_LAG_DAYS, "lasts": _WINDOW_LASTS_DAYS}
+    execute(connection, sql, id=list(read), first=first, last=last, lookback=lookback, **spans)
 
 
 def read_histories(

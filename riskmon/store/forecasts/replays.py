@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from riskmon.basics.returns import GAP, REVERSAL, SUSPECT
@@ -29,7 +30,8 @@ _PRICED_BY = "(SELECT id, currency, unnest(codes || underlying) AS code FROM kno
 class Wanted(NamedTuple):
     """A fund whose portfolios are to be replayed on its NAV dates from `first` on."""
 
-    returns: Records  # `date` and `status`, oldest first: `window` before `first`, or all there are
+    # `date` and `status`, oldest first: `window` before `first`, or all there are
+    returns: Records | Mapping[str, NDArray[Any]]
     first: date
     window: int
     currency: str | None
