@@ -19,7 +19,7 @@ from riskmon.basics.arrays import Days, Floats
 
 WHOLE_MARKET = 8732
 HISTORY = 504  # NAVs a fund: 4.4 million for the whole market
-ORDINARY_DAYS = 2
+ORDINARY_DAYS = 4  # from a Monday, which also has the week's stress tests
 FROZEN_EVERY, FROZEN_DAYS = 500, 200  # the EGARCH fits of such NAVs fall back on `arch`
 FALLING = 0.585  # the share of funds in the digest of the last day: 5,100 of the whole market
 
@@ -46,11 +46,12 @@ def market(bench: Bench) -> Iterator[Line]:
     times = in_turn(sites, lambda site: site.command("run", "--as-of", dates[HISTORY - 1]))
     yield compared(f"A first run of {days} days for {funds:,} funds", times, 3)
 
-    *ordinary, falling = (
+    monday, *ordinary, falling = (
         in_turn(sites, partial(new_day, dates, navs, day)) for day in range(HISTORY, len(dates))
     )
     usual = np.mean(ordinary, axis=0).tolist()
     yield compared(f"A new day for {funds:,} funds", usual, 1.6)
+    yield compared("The first of a week, with its stress tests", monday)
     exceeded = [_exceeded_and_mailed(site, dates[-1]) for site in sites]
     measure = f"A day on which {exceeded[0]:,} funds exceed their VaR, against that"
     yield at_most(measure, falling[0], usual[0], 1.5)

@@ -109,3 +109,13 @@ def test_the_statements_of_a_first_run_and_of_a_new_model_do_not_grow_with_the_f
         site.configure(f"{start}{QUICK.replace('= 100', '= 90', 1)}[models.normal]\nwindow = 40")
         counts.append((first, statements(site)))
     assert all(many < few + 40 for few, many in zip(*counts, strict=True)), counts
+
+
+def test_the_planner_knows_a_model_as_soon_as_a_run_has_added_it(new_site):
+    site = new_site(QUICK)
+    site.ingest([row for code in "AB" for row in navs_from(noise(45), code)])
+    site.run()
+    site.configure(f"{QUICK}[models.normal]\nwindow = 40")
+    site.run()
+    known = "SELECT most_common_vals::text FROM pg_stats WHERE (tablename, attname) = (%s, %s)"
+    assert "normal" in site.value(known, "series", "model")

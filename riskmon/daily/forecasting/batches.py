@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
 from riskmon.basics.logs import progress_bar
 from riskmon.basics.workers import Workers, in_turn, open_executor
@@ -59,7 +60,9 @@ def advance_funds(run: RunContext, workers: Workers) -> None:
     ):
         work = _Work(run, executor, recipes, {item for fund in due for item in fund.pending})
         try:
-            for batch in in_turn(map(work.send, _batches(due, recipes, width)), width):
+            sent = map(work.send, _batches(due, recipes, width))
+            slow = [next(sent)] if due[0].id in troubled else []  # the others do not wait for it
+            for batch in chain(in_turn(sent, width), slow):
                 work.collect(batch)
                 for _ in batch.funds:
                     step()
