@@ -31,6 +31,7 @@ from riskmon.store.stress import Basis, Fund
 
 _FUNDS_AT_ONCE, _PORTFOLIOS_AT_ONCE = 1000, 250
 _RECENT = 14  # days; prices and factors this recent often come late, and that repeats no test
+_CARRIED_DAYS = 365  # an earlier test is built on only while it lies within the window
 VERSION = 1  # raise it when a formula changes: `verify` then leaves earlier tests alone
 
 
@@ -96,7 +97,7 @@ class Tester:
 
         lead = timedelta(days=OLDEST)
         spans = {o.id: (o.as_of - lead if o.earlier else date.min, o.as_of) for o in orders}
-        returns = store.own_returns(self.connection, spans)
+        returns = store.own_returns(self.connection, spans, {o.id for o in orders if o.earlier})
         subjects = []
         for order in orders:
             own = sorted((p.holdings for p in portfolios.get(order.id, ())), key=lambda p: p.date)
@@ -218,7 +219,7 @@ def _due(run: RunContext, tester: Tester, setup: str, funds: Sequence[Fund]) -> 
             orders.append(order)
             continue
         known = not any(settled < end <= fund.as_of for end in endings)
-        if known and not changed and (fund.as_of - tested).days < OLDEST // 2:
+        if known and not changed and (fund.as_of - tested).days < _CARRIED_DAYS:
             carried.add(fund.id)
         if _period(fund.as_of, settings) > _period(tested, settings) or (
             fund.portfolio_date and not made.portfolio_date

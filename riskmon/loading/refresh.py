@@ -64,6 +64,7 @@ def refresh_returns(connection: Connection, since: Mapping[int, date], rules: Re
     """Derive each asset's returns again from its date on, and queue the work where they differ."""
     since = _handed_down(connection, since)
     everything = list(since)
+    to_queue: dict[int, date] = {}
     for start in range(0, len(everything), _ASSETS_AT_ONCE):
         part = {asset: since[asset] for asset in everything[start : start + _ASSETS_AT_ONCE]}
         tails = nav_returns.read_since(connection, part, LEAD)
@@ -86,7 +87,9 @@ def refresh_returns(connection: Connection, since: Mapping[int, date], rules: Re
             if first := first_difference(tail.stored, new):
                 changed[asset] = first
         nav_returns.replace_since(connection, part, packed)
-        nav_returns.queue_changed_returns(connection, changed)
+        to_queue |= changed
+    if to_queue:
+        nav_returns.queue_changed_returns(connection, to_queue)
 
 
 def _one_new_day(

@@ -9,6 +9,7 @@ not priced adds no risk, and the priced weights are not scaled up to stand in fo
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress
 from math import ceil
 from statistics import NormalDist
@@ -145,11 +146,13 @@ def varcov(
 
 def _align(name: str, security: SecurityReturns | None, nav_dates: Days, gaps: Bools) -> _Aligned:
     days = len(nav_dates)
+    if security is not None and (start := _start_of(nav_dates, security.dates)) is not None:
+        returns = 1 + security.returns[start : start + days] - 1  # rounded as if compounded
+        returns[0] = returns[gaps] = np.nan
+        return _Aligned(returns, _always(days))
     growth = np.ones(days)
     if security is None or not len(security.dates):
         fresh = np.full(days, name.upper() == CASH)
-    elif (start := _start_of(nav_dates, security.dates)) is not None:
-        growth, fresh = 1 + security.returns[start : start + days], np.ones(days, dtype=np.bool_)
     else:
         interval = np.searchsorted(nav_dates, security.dates)
         inside = (interval > 0) & (interval < days)
@@ -162,9 +165,14 @@ def _align(name: str, security: SecurityReturns | None, nav_dates: Days, gaps: B
     return _Aligned(np.where(usable, growth - 1, np.nan), fresh)
 
 
+@lru_cache(maxsize=16)
+def _always(days: int) -> Bools:
+    return np.ones(days, dtype=np.bool_)
+
+
 def _start_of(nav_dates: Days, dates: Days) -> int | None:
     """Where the NAV dates begin among a security's, if it has a price on just those days."""
-    start = int(dates.searchsorted(nav_dates[0]))
+    start = int(dates.view(np.int64).searchsorted(nav_dates.view(np.int64)[0]))
     return start if dates[start : start + len(nav_dates)].tobytes() == nav_dates.tobytes() else None
 
 

@@ -1,7 +1,7 @@
 """Stored stress tests, and the funds and returns that the next ones need."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -10,16 +10,17 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskmon.basics.returns import GAP, REVERSAL
+from riskmon.portfolio.factor_history import WINDOW
 from riskmon.portfolio.lived import Extremes, Loss, OwnReturns
 from riskmon.portfolio.scenarios import Scenario
 from riskmon.portfolio.stress import Estimates, Reverse
 from riskmon.portfolio.stress_test import StressTest
-from riskmon.store.array_parameters import SINCE, since_each, unnest
-from riskmon.store.bulk import Record, copy_in, copy_rows, pack
+from riskmon.store.array_parameters import SINCE, since_each, transposed, unnest
+from riskmon.store.bulk import Record, copy_in, copy_rows, days, pack
 from riskmon.store.database import rows, scalar
+from riskmon.store.forecasts.fund_state import EARLIER
 from riskmon.store.schema.stress import FIGURES, stress_result
 
-_RETURNS = Record(date="date", value="double", status="smallint")
 _RESULTS = Record.of(stress_result, ("scenario_id", "why", *FIGURES))
 _LATEST = "ORDER BY as_of DESC, round_id DESC LIMIT 1"
 
@@ -81,22 +82,31 @@ def funds(connection: Connection, until: date, ids: Sequence[int] | None = None)
 
 
 def own_returns(
-    connection: Connection, spans: Mapping[int, tuple[date, date]]
+    connection: Connection, spans: Mapping[int, tuple[date, date]], recent: Collection[int] = ()
 ) -> dict[int, OwnReturns]:
-    """By fund, its returns between two dates."""
-    sql = f"""
-        SELECT (SELECT {_RETURNS.aggregate()} FROM nav_return
-                WHERE asset_id = w.id AND date BETWEEN w.first AND w.last)
-        FROM {unnest(True, id="int", first="date", last="date")} ORDER BY place
+    """By fund, its returns between two dates.
+
+    Of the `recent` funds the last WINDOW are enough, so their saved windows serve where they can.
     """
-    first, last = ([span[end] for span in spans.values()] for end in (0, 1))
-    found = rows(connection, sql, id=list(spans), first=first, last=last)
+    stored = f"SELECT {EARLIER.aggregate()} FROM nav_return WHERE asset_id = w.id AND date BETWEEN"
+    sql = f"""
+        SELECT CASE WHEN s.returns IS NULL THEN ({stored} w.first AND w.last)
+                    ELSE s.returns || coalesce(({stored} s.before AND w.last), '') END
+        FROM {unnest(True, id="int", first="date", last="date", recent="bool")}
+        LEFT JOIN saved_window s ON s.asset_id = w.id AND w.recent AND s.lookback >= {WINDOW}
+            AND s.before <= w.last
+            AND NOT EXISTS (SELECT FROM pending WHERE asset_id = w.id AND scope = 'returns')
+        ORDER BY place
+    """
+    wanted = transposed(spans.values(), "first", "last")
+    found = rows(connection, sql, id=list(spans), recent=[own in recent for own in spans], **wanted)
     returns = {}
-    for fund_id, own in zip(spans, _RETURNS.decode_each([row[0] for row in found]), strict=True):
-        order = own["date"].view(np.int64).argsort(kind="stable")  # cheaper than in the query
+    for fund_id, (data,) in zip(spans, found, strict=True):
+        own = EARLIER.raw(data)
+        order = own["date"].argsort(kind="stable")  # cheaper than in the query
         status = own["status"][order]
         values = np.where((status <= REVERSAL) | (status == GAP), own["value"][order], np.nan)
-        returns[fund_id] = OwnReturns(own["date"][order], values, status == GAP)
+        returns[fund_id] = OwnReturns(days(own["date"][order]), values, status == GAP)
     return returns
 
 

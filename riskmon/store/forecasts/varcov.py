@@ -16,7 +16,7 @@ from riskmon.store.database import rows
 from riskmon.store.inputs.nav_returns import RETURNS
 from riskmon.store.inputs.portfolios import PortfolioReader, spliced
 
-_TERMS = Record(terms_id="integer")
+_TERMS = Record(terms_id="integer", since="date")
 _PRICE_LEAD = timedelta(days=31)
 _EPOCH = date(2000, 1, 1)
 _TEXT, _DOUBLE = 25, 701  # PostgreSQL's ids of these types
@@ -50,13 +50,13 @@ def read_holdings(
                 SELECT * FROM nav_return WHERE asset_id = w.id AND date < w.first
                 ORDER BY date DESC LIMIT :window) r), terms.ids
         FROM {unnest(id="int", first="date")} LEFT JOIN (
-            SELECT asset_id, {_TERMS.aggregate("since DESC, terms_id")} AS ids FROM fund_terms
+            SELECT asset_id, {_TERMS.aggregate()} AS ids FROM fund_terms
             WHERE asset_id = ANY(:id) GROUP BY asset_id) terms ON asset_id = w.id
     """
     firsts = [first for first, _ in spans.values()]
     found = rows(connection, sql, id=list(spans), first=firsts, window=window)
     earlier = {fund: RETURNS.decode(data) for fund, data, _ in found}
-    terms = {fund: _TERMS.decode(data)["terms_id"].tolist() for fund, _, data in found}
+    terms = {fund: _latest_first(_TERMS.raw(data)) for fund, _, data in found}
     priced_by = reader.security_ids({each for own in terms.values() for each in own})
     portfolios = {
         fund: [Portfolio(p.holdings.date, p.holdings.codes, p.holdings.weights) for p in own]
@@ -81,6 +81,12 @@ def read_holdings(
         fund: Holdings(earlier[fund], own, {c: series[ids] for c, ids in sources[fund].items()})
         for fund, own in portfolios.items()
     }
+
+
+def _latest_first(terms: Records) -> list[int]:
+    """The ids of a fund's terms. Sorting them here is cheaper than in the query."""
+    ids: list[int] = terms["terms_id"][np.lexsort((terms["terms_id"], -terms["since"]))].tolist()
+    return ids
 
 
 def pack_exposure(

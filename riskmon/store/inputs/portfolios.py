@@ -15,7 +15,7 @@ from riskmon.basics.returns import REVERSAL
 from riskmon.portfolio.holdings import SHARE, VALUED_AS, Holdings, Terms
 from riskmon.portfolio.market import Market, Prices
 from riskmon.settings.factors import FactorSettings
-from riskmon.store.bulk import Record
+from riskmon.store.bulk import Record, days
 from riskmon.store.database import rows
 from riskmon.store.inputs.factors import read_factors
 
@@ -225,11 +225,12 @@ class PortfolioReader:
             FROM unnest(CAST(:ids AS int[])) WITH ORDINALITY w (id, place) ORDER BY place
         """
         found = rows(self._connection, sql, ids=new, since=since, until=until)
-        for asset, own in zip(new, _RETURNS.decode_each([row[0] for row in found]), strict=True):
-            order = own["date"].view(np.int64).argsort(kind="stable")  # cheaper than in the query
-            dates = own["date"][order]
+        for asset, (data,) in zip(new, found, strict=True):
+            own = _RETURNS.raw(data)
+            order = own["date"].argsort(kind="stable")  # cheaper than in the query
+            dates = days(own["date"][order])
             dates = self._calendars.setdefault(dates.tobytes(), dates)
-            self._returns[asset] = since, until, Prices(dates, own["value"][order])
+            self._returns[asset] = since, until, Prices(dates, own["value"][order].astype(float))
 
     def _with_levels(self, prices: Prices, ids: Sequence[int]) -> Prices:
         levels = np.full(len(prices.dates), np.nan)
