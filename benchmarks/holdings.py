@@ -12,7 +12,7 @@ from benchmarks.series import FIRST_CODE, cut_funds, write_navs
 from riskmon.basics.arrays import Floats, Ints
 
 FUNDS, HOLDINGS, SECURITIES = 200, 500, 3000
-HISTORY, TIMED_DAYS = 520, 3
+HISTORY, TIMED_DAYS = 520, 7
 _SOURCE = """
 [[sources]]
 kind = "folder"

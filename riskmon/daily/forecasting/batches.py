@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 # worker and a commit cost more than a day does.
 _BATCH_DAYS = 1000
 _BATCH_FUNDS = 200
-_LEAST_BATCH_DAYS = 50
+_LEAST_BATCH_DAYS = 100  # each batch of funds with holdings lays out the market's prices anew
 _FAILED_FITS = FIT_NAMES.index("arch"), FIT_NAMES.index("ewma")
 _BATCHES_A_WORKER = 4  # at least, so that none idles long at the end
 
