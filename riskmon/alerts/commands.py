@@ -57,9 +57,7 @@ class Remedy:
         subject, ids = [self.fund or "", str(self.day)], " ".join(map(str, self.ids))
         if self.adjusts:
             flag, why = _ADJUSTMENTS[self.action]
-            return command_line(
-                "adjust", subject, f'{flag.format(self.ratio)} --by NAME --note "{why}"'
-            )
+            return command_line("adjust", subject, f'{flag.format(self.ratio)} --note "{why}"')
         if self.action == "note" and self.fund:
             return command_line("alerts note", subject, SIGNED)
         chosen = "".join(f" {shlex.quote(f'--fund={fund}')}" for fund in self.funds)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,6 +12,7 @@ from riskmon.alerts.kinds.jump import likely_split
 from riskmon.alerts.kinds.limit import history_episodes
 from riskmon.alerts.kinds.overshootings import overshooting_episodes
 from riskmon.backtests.coverage import coverage
+from riskmon.models.registry import KINDS
 from riskmon.settings import BacktestSettings, RuleSettings
 from tests.harness import QUICK, business_days, navs_from, noise
 
@@ -93,6 +95,7 @@ def test_fallbacks_of_the_official_model_alone_raise_a_fit_alert(site, monkeypat
     from riskmon.daily.forecasting import forecast
 
     real = forecast.forecast_funds
+    monkeypatch.setitem(KINDS, "hs", replace(KINDS["hs"], fits=("garch",)))  # so that it can fail
 
     def falling_back(*arguments):
         made = real(*arguments)

@@ -109,7 +109,7 @@ def test_a_reversed_move_is_told_and_named_by_the_breach_until_it_is_settled(sit
     site.configure(settings(UCITS))
     text = told(site, scaled(A[65:66], 1.38) + A[66:68])
     commands = site.value("SELECT facts -> 'commands' FROM v_alert WHERE kind = 'reversal'")
-    assert f'A {A[65][1]} --drop --by NAME --note "wrong NAV"' in commands[0]
+    assert f'A {A[65][1]} --drop --note "wrong NAV"' in commands[0]
     assert commands[0] in text
     move = 1.38 * A[65][2] / A[64][2] - 1
     doubt = f"Without the suspect NAV of {A[65][1]} ({move:+.1%}), the use on"
@@ -119,7 +119,7 @@ def test_a_reversed_move_is_told_and_named_by_the_breach_until_it_is_settled(sit
     assert f"It only undoes the suspect NAV of {A[65][1]}." in text
     assert f"adjust A {A[66][1]}" not in text
     assert doubt in told(site, A[68:69])
-    site.cli(*shlex.split(commands[remedy].replace("NAME", "Ann"))[1:])
+    site.cli(*shlex.split(commands[remedy])[1:])
     text = told(site, A[69:70])
     assert "Suspect NAV explained" in text
     assert doubt not in text

@@ -60,7 +60,7 @@ def test_a_dropped_nav_is_as_if_absent_until_it_is_corrected(new_site):
     site.run()
     down, up = commands_of(site)
     assert down[0] == up[0]
-    site.cli(*shlex.split(down[0].replace("NAME", "Ann"))[1:])
+    site.cli(*shlex.split(down[0])[1:])
     site.run()
     without.ingest(ROWS[:60] + ROWS[61:])
     without.run()

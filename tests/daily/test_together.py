@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sqlalchemy import Engine, event
 
+from riskmon.daily.forecasting import batches
 from riskmon.models.forecast import forecast
 from riskmon.models.spec import ModelSpec
 from tests.harness import QUICK, business_days, navs_from, noise
@@ -119,3 +120,28 @@ def test_the_planner_knows_a_model_as_soon_as_a_run_has_added_it(new_site):
     site.run()
     known = "SELECT most_common_vals::text FROM pg_stats WHERE (tablename, attname) = (%s, %s)"
     assert "normal" in site.value(known, "series", "model")
+
+
+def test_funds_whose_last_fit_failed_are_forecast_together_and_all_are_stored(
+    new_site, monkeypatch
+):
+    site, sent, real = new_site(QUICK), [], batches.work_out
+    site.ingest([row for n in range(6) for row in navs_from(noise(45, n), f"F{n}")])
+    site.run(business_days(46)[-2])
+    failed = "SELECT id FROM asset WHERE code IN ('F1', 'F4')"
+    site.sql(f"UPDATE forecast_open SET fit = 3 WHERE asset_id IN ({failed})")
+
+    def work_out(jobs):
+        sent.append([job.plan.fund.code for job in jobs])
+        return real(jobs)
+
+    monkeypatch.setattr(batches, "work_out", work_out)
+    monkeypatch.setattr(batches, "_BATCH_FUNDS", 2)
+    site.run()
+    assert sent == [["F1", "F4"], ["F0", "F2"], ["F3", "F5"]]
+    assert (
+        site.value(
+            "SELECT count(DISTINCT fund) FROM v_forecast WHERE as_of = %s", business_days(46)[-1]
+        )
+        == 6
+    )
