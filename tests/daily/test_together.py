@@ -122,9 +122,7 @@ def test_the_planner_knows_a_model_as_soon_as_a_run_has_added_it(new_site):
     assert "normal" in site.value(known, "series", "model")
 
 
-def test_funds_whose_last_fit_failed_are_forecast_together_and_all_are_stored(
-    new_site, monkeypatch
-):
+def test_funds_whose_last_fit_failed_are_forecast_together(new_site, monkeypatch):
     site, sent, real = new_site(QUICK), [], batches.work_out
     site.ingest([row for n in range(6) for row in navs_from(noise(45, n), f"F{n}")])
     site.run(business_days(46)[-2])
