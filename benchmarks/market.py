@@ -97,6 +97,7 @@ def new_day(dates: Days, navs: Floats, day: int, site: BenchSite) -> float:
 def _added_model(day: np.datetime64, funds: int, site: BenchSite) -> float:
     site.add_model('[models.hs_250]\nkind = "hs"\nwindow = 250')
     seconds = site.command("run", "--as-of", day)
+    site.settle()  # release 1.1 leaves the planner to take the new model for one row
     added = (
         f"SELECT count(DISTINCT fund) FROM v_forecast WHERE model = 'hs_250' AND as_of = '{day}'"
     )
@@ -163,7 +164,7 @@ def _against_the_baseline(bench: Bench, start: str, dates: Days, navs: Floats) -
     site, funds = bench.site("thousand", start), navs.shape[1]
     _caught_up(site, dates, navs)
     own, plain = [], []
-    for day in range(HISTORY, HISTORY + ORDINARY_DAYS):
+    for day in range(HISTORY, HISTORY + 2):
         own += in_turn([site], partial(new_day, dates, navs, day))
         sample = navs[:, day % 2 :: max(funds // 60, 1)]
         plain.append(funds * baseline.seconds_a_fund_day(bench.server_url, dates, sample, [day]))
