@@ -191,7 +191,8 @@ class _Words:
         """Its place in the subject: the lower, the earlier."""
         if grave := [_move(item) for item in group if _is_grave(item)]:
             return _GRAVE_RANK + min(grave)
-        heavy = any(-_move(item) >= _HEAVY for item in group)
+        newest = (i for i in group if getattr(i.about, "date", None) == self.today.newest)
+        heavy = any(-_move(item) >= _HEAVY for item in newest)
         if (self.market or heavy) and group[0].topic.section == "exceedances":
             return _MARKET_RANK
         if any(i.reason == Reason.WITHDRAWN and i.trouble.tone == "serious" for i in group):
