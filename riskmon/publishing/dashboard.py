@@ -40,9 +40,10 @@ def read_extras(
             counts[fund.code] = int(overshot(own["realized_return"], own["var"]).sum())
     charted = {fund.id: fund.code for fund in funds[:DETAILED] if fund.id in limited}
     paths = recent_limit_use(connection, charted, as_of, PATH_DAYS)
+    worst = stress.worst(connection, as_of, [fund.id for fund in funds])
     return Extras(
         paths={code: paths[fund_id] for fund_id, code in charted.items()},
         overshootings=counts,
         all_counted=len(counted) == len(funds),
-        stress={code: (w.estimate, w.title) for code, w in stress.worst(connection, as_of).items()},
+        stress={code: (w.estimate, w.title) for code, w in worst.items()},
     )

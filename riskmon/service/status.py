@@ -54,19 +54,13 @@ def read_status(connection: Connection, workspace: Workspace, now: datetime) -> 
         refused = health.refused_mail(connection, now - REFUSAL_SHOWN)
         funds = health.funds_by_state(connection)
         alerts = health.open_alerts(connection)
-        lateness = list(_lateness(runs, schedule, now))
-        problems = [
-            *lateness,
-            *_failure(runs),
-            *_unmonitored(health.funds_without_forecast(connection)),
-            *_mail_problems(unsent, refused, workspace.settings, now),
-        ]
+        problems = _problems(connection, workspace, now)
         return Status(
             ok=not problems,
             problems=problems,
             last_run=runs[0] if runs else None,
             next_run=next_time(schedule, now),
-            overdue=bool(lateness),
+            overdue=any(_lateness(runs, schedule, now)),
             serving=is_held(connection, Lock.SERVE),
             funds=sum(map(len, funds.values())),
             warming_up=funds.get("warming up", []),
@@ -78,6 +72,23 @@ def read_status(connection: Connection, workspace: Workspace, now: datetime) -> 
             refused_mail=refused,
             database=location(workspace),
         )
+
+
+def in_trouble(connection: Connection, workspace: Workspace, now: datetime) -> bool:
+    """Whether the status has problems, without reading every fund. Call it as `read_status`."""
+    with connection.begin():
+        return bool(_problems(connection, workspace, now))
+
+
+def _problems(connection: Connection, workspace: Workspace, now: datetime) -> list[str]:
+    runs, settings = health.latest_runs(connection), workspace.settings
+    refused = health.refused_mail(connection, now - REFUSAL_SHOWN)
+    return [
+        *_lateness(runs, settings.schedule, now),
+        *_failure(runs),
+        *_unmonitored(health.funds_without_forecast(connection)),
+        *_mail_problems(health.unsent_mail(connection), refused, settings, now),
+    ]
 
 
 def next_time(schedule: ScheduleSettings, moment: datetime) -> datetime:

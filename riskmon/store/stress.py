@@ -272,8 +272,10 @@ class Worst(NamedTuple):
     drawdown: float | None  # its own worst, which is read only if there is no estimate
 
 
-def worst(connection: Connection, until: date = date.max) -> dict[str, Worst]:
-    """By code, the lowest estimate in the last test by a date, for each fund that has a test."""
+def worst(
+    connection: Connection, until: date = date.max, ids: Sequence[int] | None = None
+) -> dict[str, Worst]:
+    """By code, the lowest estimate in the last test by a date, of all tested funds or these."""
     sql = f"""
         SELECT a.code, as_of, method, portfolio_date, s.name, s.title, estimate, low, high,
                CASE WHEN worst_id IS NULL THEN (details::json #>> '{{extremes,2,0}}')::float8 END
@@ -283,8 +285,10 @@ def worst(connection: Connection, until: date = date.max) -> dict[str, Worst]:
         LEFT JOIN stress_result r
             ON (r.asset_id, r.round_id, r.scenario_id) = (a.id, t.round_id, worst_id)
         WHERE a.kind = 'fund' AND EXISTS (SELECT FROM stress_round)
+          {"" if ids is None else "AND a.id = ANY(CAST(:ids AS int[]))"}
     """
-    return {code: Worst(*rest) for code, *rest in rows(connection, sql, until=until)}
+    found = rows(connection, sql, until=until, ids=list(ids or ()))
+    return {code: Worst(*rest) for code, *rest in found}
 
 
 def _read(connection: Connection, tests: str, **parameters: Any) -> list[Stored]:

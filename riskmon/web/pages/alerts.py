@@ -21,7 +21,7 @@ from riskmon.reports.charts.inline import inline_chart
 from riskmon.reports.pages.alert_list import alert_entry, worst_first
 from riskmon.review import actions
 from riskmon.review.settle import suspect_dates
-from riskmon.service.status import read_status
+from riskmon.service.status import in_trouble
 from riskmon.store.alerting import reviews
 from riskmon.store.database import snapshot
 from riskmon.store.queries import desk, reporting
@@ -60,7 +60,7 @@ def waiting(visit: Visit) -> Response:
             "requests": [own for own in visible_requests(visit) if own.status == "waiting"],
             "has_run": bool(desk.recent_runs(connection, 1)),
         }
-    context["trouble"] = not read_status(connection, visit.workspace, datetime.now(UTC)).ok
+    context["trouble"] = in_trouble(connection, visit.workspace, datetime.now(UTC))
     return visit.page("review/waiting", context)
 
 

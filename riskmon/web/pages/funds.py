@@ -20,7 +20,7 @@ from riskmon.reports.pages.dashboard import (
 )
 from riskmon.reports.pages.fund import fund_context
 from riskmon.reports.pages.overview import Grid, OverviewFigures
-from riskmon.service.status import read_status
+from riskmon.service.status import in_trouble
 from riskmon.store.alerting import reviews
 from riskmon.store.database import snapshot
 from riskmon.store.inputs import assets
@@ -48,7 +48,7 @@ def dashboard(visit: Visit) -> Response:
             shown = {line.values.fund for line in visit.on_page(everyone)}
             grid.rows = [row for row in grid.rows if row.code in shown]
         lines = _lines(visit, grid, figures)
-    trouble = not read_status(visit.connection, visit.workspace, datetime.now(UTC)).ok
+    trouble = in_trouble(visit.connection, visit.workspace, datetime.now(UTC))
     context |= dashboard_context(lines, PAGE_SIZE) | {"sort": sort, "trouble": trouble}
     return visit.page("records/overview", context)
 
