@@ -54,7 +54,7 @@ def read_status(connection: Connection, workspace: Workspace, now: datetime) -> 
         refused = health.refused_mail(connection, now - REFUSAL_SHOWN)
         funds = health.funds_by_state(connection)
         alerts = health.open_alerts(connection)
-        problems = _problems(connection, workspace, now)
+        problems = _problems(connection, workspace.settings, runs, unsent, refused, now)
         return Status(
             ok=not problems,
             problems=problems,
@@ -77,17 +77,24 @@ def read_status(connection: Connection, workspace: Workspace, now: datetime) -> 
 def in_trouble(connection: Connection, workspace: Workspace, now: datetime) -> bool:
     """Whether the status has problems, without reading every fund. Call it as `read_status`."""
     with connection.begin():
-        return bool(_problems(connection, workspace, now))
+        runs, unsent = health.latest_runs(connection), health.unsent_mail(connection)
+        refused = health.refused_mail(connection, now - REFUSAL_SHOWN)
+        return bool(_problems(connection, workspace.settings, runs, unsent, refused, now))
 
 
-def _problems(connection: Connection, workspace: Workspace, now: datetime) -> list[str]:
-    runs, settings = health.latest_runs(connection), workspace.settings
-    refused = health.refused_mail(connection, now - REFUSAL_SHOWN)
+def _problems(
+    connection: Connection,
+    settings: Settings,
+    runs: list[health.RunState],
+    unsent: list[health.Unsent],
+    refused: list[health.Refused],
+    now: datetime,
+) -> list[str]:
     return [
         *_lateness(runs, settings.schedule, now),
         *_failure(runs),
         *_unmonitored(health.funds_without_forecast(connection)),
-        *_mail_problems(health.unsent_mail(connection), refused, settings, now),
+        *_mail_problems(unsent, refused, settings, now),
     ]
 
 

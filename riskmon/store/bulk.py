@@ -58,10 +58,7 @@ class Record:
         return f"string_agg({self._bytes}, ''{order and f' ORDER BY {order}'})"
 
     def decode(self, data: bytes | None) -> Records:
-        plain = self.raw(data).astype(self._plain)
-        for name in self._dates:
-            plain[name] += _EPOCH_DAYS
-        return plain.view(self._native)
+        return self.convert(self.raw(data))
 
     def raw(self, data: bytes | None) -> Records:
         """The records as they came, at no cost: big-endian, and dates as days since 2000."""
@@ -74,10 +71,11 @@ class Record:
         return [whole[start:end] for start, end in pairwise([0, *ends])]
 
     def convert(self, wire: Records) -> Records:
-        records = np.empty(len(wire), self._native)
-        for name, (kind, *_) in (self._native.fields or {}).items():
-            records[name] = wire[name] + _EPOCH if kind.kind == "M" else wire[name]
-        return records
+        """`wire` has this record's columns, in their order."""
+        plain = wire.astype(self._plain)
+        for name in self._dates:
+            plain[name] += _EPOCH_DAYS
+        return plain.view(self._native)
 
 
 @cache
@@ -112,7 +110,8 @@ def pack(table: Table, count: int, columns: Mapping[str, ArrayLike], blob_size: 
 def unpack(table: Table, packed: bytes) -> Records:
     """The rows that `pack` made."""
     wire = np.frombuffer(packed, _copy_layout(table, 0).dtype)
-    return Record.of(table, _column_types(table)).convert(wire)
+    names = [*_column_types(table)]
+    return Record.of(table, names).convert(wire[names])
 
 
 def copy_in(connection: Connection, table: Table, pieces: Iterable[bytes]) -> None:

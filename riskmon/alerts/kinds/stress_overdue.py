@@ -14,6 +14,7 @@ from riskmon.settings.mandate import REGIMES, SEC, UCITS
 
 # How often each regime wants one, and that in days with a few more for holidays and late NAVs.
 _DUE = {SEC: ("week", 10), UCITS: ("month", 35)}
+_WEEK = 7  # days from one test to the next
 _WITHOUT_NAVS = 7  # more days while no test can be made, since `stale` already tells the cause
 
 
@@ -48,7 +49,7 @@ def track_overdue(
     day = max([today, *(alert.opened_on for alert in stored if alert.resolved_on is None)])
     fault = None
     tested = None if test is None else test.as_of.astype(date)
-    no_later_week = tested and last_nav and (last_nav - tested).days < _WITHOUT_NAVS
+    no_later_week = tested and last_nav and (last_nav - tested).days < _WEEK
     patience = _WITHOUT_NAVS if no_later_week else 0
     if regime and (tested is None or (day - tested).days > _DUE[regime][1] + patience):
         facts = {"last_test": test and str(test.as_of), "regime": regime}
