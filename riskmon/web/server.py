@@ -24,8 +24,8 @@ def serve_desk(workspace: Workspace, when_listening: Callable[[], None]) -> None
             f"The desk cannot listen on {web.host}, port {web.port}: {error.strerror}. "
             "Stop what uses that port, or change `host` or `port` under [web]."
         ) from None
-    with listener:
-        server = desk_server(workspace)
+    # A signal that came while the event loop was being set up would leave it half made.
+    with listener, (server := desk_server(workspace)).capture_signals():
         log.info("The desk listens on %s, port %d. Links lead to %s", web.host, web.port, web.url)
         when_listening()
         server.run([listener])
